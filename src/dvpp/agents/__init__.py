@@ -1,0 +1,1 @@
+"""Agents as state machines without I/O. Internal."""

@@ -1,0 +1,1 @@
+"""The dvpp command. Internal."""

@@ -1,0 +1,1 @@
+"""Participation factors, reference models and their LPV H-infinity controllers. Internal."""

@@ -1,0 +1,126 @@
+"""Each device's controllers, designed once and then found by their inputs."""
+
+import contextlib
+import hashlib
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from dvpp.control.linear import System
+from dvpp.control.participation import Participation
+from dvpp.control.problem import Problem
+from dvpp.errors import about
+from dvpp.files import cache_folder, source_digest, write_bytes
+from dvpp.scenario.schema import Scenario
+
+Matrix = list[list[float]]
+
+
+class Brief(msgspec.Struct, frozen=True):
+    """Everything that a design depends on."""
+
+    channel: str
+    a: Matrix
+    b: list[float]
+    c: Matrix
+    base_rad_s: float
+    tick_s: float
+    tau_dc_s: float
+    highest_power_pu: float
+    alpha: float | None
+    mu: float | None
+    zeta: float | None
+    integral_gain_per_s: float | None
+
+
+class Design(msgspec.Struct, frozen=True, eq=False):
+    """One channel's reference model and controller, per unit on the device's rating.
+
+    `c` and `gains` are affine: row 0, plus each further row times its parameter in 0 to 1.
+    """
+
+    a: Matrix
+    b: list[float]
+    c: Matrix
+    sampled_a: Matrix
+    sampled_b: list[float]
+    gains: Matrix
+    base_rad_s: float
+    alpha: float
+    mu: float
+    zeta: float
+    gamma: float
+    true_norm: float
+    reference_peak: float
+    sampled_margin: float
+    note: str
+
+    def problem(self) -> Problem:
+        reference = System(np.array(self.a), np.array(self.b), np.array(self.c))
+        return Problem(reference, self.base_rad_s, self.alpha, self.mu, self.zeta)
+
+
+def design_all(scenario: Scenario, parts: Iterable[Participation]) -> dict[tuple[str, str], Design]:
+    """By (device, channel). Devices that are alike in per unit share one Design."""
+    by_brief: dict[bytes, Design | None] = {}
+    designs = {}
+    for part in parts:
+        for name in part.lowpass + part.followers:
+            brief = _brief(scenario, part, name)
+            key = msgspec.json.encode(brief)
+            if key not in by_brief:
+                with about(f"devices.{name}.tuning"):
+                    by_brief[key] = _cached(brief, key) if _has_duty(brief) else None
+            if design := by_brief[key]:
+                designs[name, part.channel] = design
+    return designs
+
+
+def _brief(scenario: Scenario, part: Participation, name: str) -> Brief:
+    device, is_fp = scenario.devices[name], part.channel == "fp"
+    reference, tuning = part.reference(name), device.tuning
+    scale = scenario.dvpps[part.dvpp].rating_mva / device.rating_mva
+    scale *= part.theta_max(name) if part.adapts(name) else 1
+    return Brief(
+        channel=part.channel,
+        a=reference.a.tolist(),
+        b=reference.b.tolist(),
+        c=[[_rounded(entry * scale) for entry in row] for row in reference.c.tolist()],
+        base_rad_s=2 * math.pi * scenario.grid.frequency_hz,
+        tick_s=scenario.tick_s,
+        tau_dc_s=device.tau_s,
+        highest_power_pu=_rounded((device.p_max_mw or device.rating_mva) / device.rating_mva),
+        alpha=tuning.alpha,
+        mu=tuning.mu,
+        zeta=tuning.zeta_fp if is_fp else tuning.zeta_vq,
+        integral_gain_per_s=(
+            tuning.integral_gain_fp_per_s if is_fp else tuning.integral_gain_vq_per_s
+        ),
+    )
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.11g}")
+
+
+def _has_duty(brief: Brief) -> bool:
+    """Slower units may leave nothing for a follower to do."""
+    reference = System(np.array(brief.a), np.array(brief.b), np.array(brief.c))
+    return bool(np.abs(reference.response(np.logspace(-2, 2, 9))).max() > 1e-7)
+
+
+def _cached(brief: Brief, key: bytes) -> Design:
+    digest = hashlib.sha256(source_digest(Path(__file__).parent).encode() + key).hexdigest()
+    path = cache_folder() / "designs" / f"{digest[:32]}.json"
+    with contextlib.suppress(OSError, msgspec.DecodeError):
+        return msgspec.json.decode(path.read_bytes(), type=Design)
+    from dvpp.control.synthesis import synthesise  # cvxpy takes a second to import.
+
+    design = synthesise(brief)
+    with contextlib.suppress(OSError):  # A read-only cache only costs time.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_bytes(path, msgspec.json.encode(design))
+    return design

@@ -1,0 +1,213 @@
+"""Dividing T_des among a DVPP's units: Algorithm 1 of the paper, with the relaxed sum."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from dvpp.arrays import Complexes, Floats
+from dvpp.control.linear import Diagram, System, weighted_sum
+from dvpp.errors import InputError
+from dvpp.scenario.base import CHANNELS
+from dvpp.scenario.limits import MAX_TIME_CONSTANTS
+from dvpp.scenario.schema import Scenario
+
+_SHARE_TOLERANCE = 1e-3
+# A device can carry the share that exhausts it at this deviation: 0.2 Hz in a 50 Hz grid.
+_FULL_RESPONSE_AT_PU = 0.004
+
+
+class Participation:
+    """One channel of one DVPP. References are per unit on the DVPP's rating.
+
+    Low-pass devices with the same time constant form a group. The band-pass and high-pass
+    devices, called followers here, depend only on each group's sum of θ.
+    """
+
+    def __init__(self, scenario: Scenario, dvpp: str, channel: str) -> None:
+        self.dvpp, self.channel = dvpp, channel
+        self._plant = scenario.dvpps[dvpp]
+        t_des = self._plant.t_des(channel)
+        assert t_des is not None
+        self._t_des = t_des
+        self._static = scenario.adaptation.participation == "static"
+        self._devices = scenario.members(dvpp)
+        self._machines = {
+            name: machine
+            for name, machine in scenario.machines.items()
+            if machine.dvpp == dvpp and channel == "fp"
+        }
+        self.lowpass = self._with_role("lowpass")
+        self.followers = (
+            [] if self._static else self._with_role("bandpass") + self._with_role("highpass")
+        )
+        # Without followers nobody needs the sums, and one group keeps messages small.
+        group_taus_s = sorted({self._tau_s(name) for name in self.lowpass}, reverse=True)
+        self._group_taus_s = group_taus_s if self.followers else group_taus_s[:1]
+        self.group_count = len(self._group_taus_s)
+        self.machine_share = self._machine_share()
+        self.target = max(1 - self.machine_share, 0.0) if self.lowpass else 0.0
+        self._check()
+
+    def adapts(self, device: str) -> bool:
+        return self._devices[device].role(self.channel) == "lowpass"
+
+    def theta_max(self, device: str) -> float:
+        """The upper end of a low-pass device's θ, in its design and in a run."""
+        unit = self._devices[device]
+        most_mva = (unit.p_max_mw if self.channel == "fp" else None) or unit.rating_mva
+        needed_mva = abs(self._t_des.dc_gain) * _FULL_RESPONSE_AT_PU * self._plant.rating_mva
+        return unit.theta_max(self.channel) or most_mva / max(needed_mva, most_mva)
+
+    def group(self, device: str) -> int:
+        return self._group_taus_s.index(self._tau_s(device)) if self.followers else 0
+
+    def capacity_pu(self, device: str, p_max_mw: float) -> float:
+        return self._devices[device].capacity_mva(self.channel, p_max_mw) / self._plant.rating_mva
+
+    def allocation(self, p_max_mw: Mapping[str, float]) -> dict[str, float]:
+        """The paper's optimal θ: in proportion to capacity."""
+        capacities = {name: self.capacity_pu(name, p_max_mw[name]) for name in self.lowpass}
+        total = sum(capacities.values())
+        return {name: self.target * y / total if total else 0.0 for name, y in capacities.items()}
+
+    def group_sums(self, theta: Mapping[str, float]) -> list[float]:
+        sums = [0.0] * self.group_count
+        for name in self.lowpass:
+            sums[self.group(name)] += theta[name]
+        return sums
+
+    def desired(self) -> System:
+        """T_des / (τ_c s + 1): what all units together should give."""
+        diagram = Diagram()
+        return diagram.system([diagram.lag(self._filter_t_des(diagram), self._plant.tau_c_s)])
+
+    def reference(self, device: str) -> System:
+        """A device's m·T_des: output 0, plus each further output times its parameter.
+
+        The parameter of a low-pass device is its θ; those of a follower are the group sums.
+        """
+        if self.adapts(device):
+            diagram = Diagram()
+            return diagram.system([np.zeros(1), self._lowpass(diagram, self._tau_s(device))])
+        alike, system = self._follower_references[self._stage(device)]
+        return system._replace(c=system.c * self._devices[device].rating_mva / alike)
+
+    def factors(self, theta: Mapping[str, float], omega_rad_s: Floats) -> dict[str, Complexes]:
+        """Every unit's participation factor m(jω), machines included."""
+        responses = {}
+        for name in self._machines:
+            diagram = Diagram()
+            responses[name] = diagram.system([self._machine(diagram, name)]).response(omega_rad_s)[0]
+        for name in self.lowpass + self.followers:
+            weights = np.array([1.0, *self.parameters(name, theta)])
+            responses[name] = weights @ self.reference(name).response(omega_rad_s)
+        t_des = self.t_des_response(omega_rad_s)
+        return {name: response / t_des for name, response in responses.items()}
+
+    def parameters(self, device: str, theta: Mapping[str, float]) -> list[float]:
+        return [theta[device]] if self.adapts(device) else self.group_sums(theta)
+
+    def t_des_response(self, omega_rad_s: Floats) -> Complexes:
+        s = 1j * omega_rad_s
+        return np.asarray(np.polyval(self._t_des.num, s) / np.polyval(self._t_des.den, s))
+
+    @cached_property
+    def _follower_references(self) -> dict[tuple[float, int], tuple[float, System]]:
+        """For each stage, slowest first: its total rating and its reference."""
+        ratings_mva: dict[tuple[float, int], float] = {}
+        for name in self.followers:
+            stage = self._stage(name)
+            ratings_mva[stage] = ratings_mva.get(stage, 0) + self._devices[name].rating_mva
+        diagram = Diagram()
+        t_des = self._filter_t_des(diagram)
+        machines = [(1.0, self._machine(diagram, name)) for name in self._machines]
+        # What slower units already give: the constant part, then the part of each group.
+        covered = [weighted_sum((0.0, t_des), *machines)]
+        covered += [diagram.lag(t_des, tau_s) for tau_s in self._group_taus_s]
+        references = {}
+        for tau_s, order in sorted(ratings_mva, reverse=True):
+            wanted = diagram.lag(t_des, tau_s or self._plant.tau_c_s)
+            parts = [weighted_sum((1, wanted), (-1, covered[0])), *(-part for part in covered[1:])]
+            for _ in range(order):
+                parts = [diagram.lag(part, tau_s) for part in parts]
+            references[tau_s, order] = ratings_mva[tau_s, order], diagram.system(parts)
+            covered = [
+                weighted_sum((1, old), (1, new)) for old, new in zip(covered, parts, strict=True)
+            ]
+        return references
+
+    def _stage(self, device: str) -> tuple[float, int]:
+        """Followers of one stage share its duty by rating. (0, 0) is the high-pass stage."""
+        if self._devices[device].role(self.channel) == "highpass":
+            return 0.0, 0
+        return self._tau_s(device), self._devices[device].band_order
+
+    def _lowpass(self, diagram: Diagram, tau_s: float) -> Floats:
+        t_des = self._filter_t_des(diagram)
+        if not self._static:
+            return diagram.lag(t_des, tau_s)
+        # State feedback cannot match a direct feedthrough, so that alone is filtered.
+        return diagram.lag(t_des, self._plant.tau_c_s) if t_des[0] else t_des
+
+    def _filter_t_des(self, diagram: Diagram) -> Floats:
+        return diagram.filter(diagram.input, self._t_des.num, self._t_des.den)
+
+    def _machine(self, diagram: Diagram, name: str) -> Floats:
+        signal = diagram.input * self._machine_dc_gain(name)
+        for lead_s, lag_s in self._machines[name].governor_stages_s():
+            signal = diagram.filter(signal, [lead_s, 1.0], [lag_s, 1.0])
+        return signal
+
+    def _machine_dc_gain(self, name: str) -> float:
+        machine = self._machines[name]
+        return -machine.rating_mva / self._plant.rating_mva / machine.droop_pu
+
+    def _machine_share(self) -> float:
+        droop = sum(self._machine_dc_gain(name) for name in self._machines)
+        if not droop:
+            return 0.0
+        share = droop / self._t_des.dc_gain if self._t_des.dc_gain else np.inf
+        if not 0 <= share <= 1 + _SHARE_TOLERANCE:
+            raise InputError(
+                f"dvpps.{self.dvpp}.t_des_fp: its machines alone give a steady gain of "
+                f"{droop:.6g}, but T_des(0) is {self._t_des.dc_gain:.6g}. Make T_des(0) "
+                f"{droop:.6g} or more negative, or raise the machines' droop_pu."
+            )
+        return share
+
+    def _with_role(self, role: str) -> list[str]:
+        return [name for name, unit in self._devices.items() if unit.role(self.channel) == role]
+
+    def _tau_s(self, device: str) -> float:
+        unit = self._devices[device]
+        return unit.tau_s if self.channel == "fp" else unit.tau_vq_s or self._plant.tau_c_s
+
+    def _check(self) -> None:
+        where, role = f"dvpps.{self.dvpp}", f"role_{self.channel}"
+        if not self.lowpass and self._t_des.dc_gain and self.machine_share < 1 - _SHARE_TOLERANCE:
+            raise InputError(
+                f"{where}: it has no low-pass device to give the steady part of "
+                f"t_des_{self.channel}. Set {role} = \"lowpass\" on one of its devices."
+            )
+        nominal = [self.capacity_pu(n, self._devices[n].nominal_p_max_mw) for n in self.lowpass]
+        if self.target and not any(nominal):
+            fix = "Raise p_max_mw" if self.channel == "fp" else "Raise rating_mva above p_max_mw"
+            raise InputError(
+                f"{where}: its low-pass devices have no capacity for t_des_{self.channel}. "
+                f"{fix} on one of them."
+            )
+        if self.group_count > MAX_TIME_CONSTANTS:
+            raise InputError(
+                f"{where}: its low-pass devices have {self.group_count} different time constants, "
+                f"and the limit is {MAX_TIME_CONSTANTS}. Give similar devices the same tau_s."
+            )
+
+
+def participations(scenario: Scenario) -> list[Participation]:
+    return [
+        Participation(scenario, name, channel)
+        for name, dvpp in scenario.dvpps.items()
+        for channel in CHANNELS
+        if dvpp.t_des(channel)
+    ]

@@ -1,0 +1,112 @@
+"""From what a device must match to a verified controller."""
+
+import dataclasses
+
+import numpy as np
+
+from dvpp.arrays import Floats
+from dvpp.control import tuning, verify
+from dvpp.control.designs import Brief, Design
+from dvpp.control.linear import System, whitened_minimal
+from dvpp.control.lmi import solve
+from dvpp.control.problem import ERROR_INTEGRAL, Problem
+from dvpp.errors import InputError
+
+_LEAST_MARGIN = 0.5
+_BOUND_TOLERANCE = 0.01
+_LARGEST_MISMATCH = 0.5
+# γ is aimed at these fractions of the reference's peak. A θ that may jump allows no less than 0.5.
+_AIMED_GAMMA_FIXED, _AIMED_GAMMA_SCHEDULED = 0.02, 0.25
+
+
+def synthesise(brief: Brief) -> Design:
+    safe_gain_per_s = (
+        tuning.damped_integral_gain_per_s(brief.tau_dc_s, brief.highest_power_pu, brief.tick_s)
+        if brief.channel == "fp"
+        else tuning.fastest_integral_gain_per_s(brief.tick_s)
+    )
+    problem = _problem(brief, safe_gain_per_s)
+    note = "as in the paper" if brief.zeta else "tuned automatically"
+    solution = _verified(problem)
+    if problem.integral_gain_per_s is None and (reason := _why_not(problem, solution, brief)):
+        problem = dataclasses.replace(problem, integral_gain_per_s=safe_gain_per_s)
+        solution, note = _verified(problem), f"integral gain pinned, since {reason}"
+    elif brief.integral_gain_per_s:
+        note = "integral gain as given"
+    keys = f"alpha, mu and zeta_{brief.channel}"
+    if solution is None:
+        raise InputError(
+            f"no {brief.channel} controller can be certified. Remove {keys} to have them chosen, "
+            "or bring the time constants of the device and of T_des closer together."
+        )
+    gains, certificate = solution
+    margin = verify.sampled_margin(problem, gains, brief.tick_s)
+    if margin == 0:
+        raise InputError(
+            f"an integral gain of {-gains[0, ERROR_INTEGRAL]:.4g} 1/s is unstable at a tick of "
+            f"{brief.tick_s * 1000:g} ms. Set integral_gain_{brief.channel}_per_s below "
+            f"{1 / brief.tick_s:g}, or shorten tick_ms."
+        )
+    norm = max(verify.true_norm(problem, gains, vertex) for vertex in problem.vertices())
+    peak = verify.reference_peak(problem)
+    if norm > _LARGEST_MISMATCH * peak:
+        raise InputError(
+            f"the {brief.channel} design is infeasible: within its bounds, the best controller "
+            f"misses its reference by {norm / peak:.0%}. Raise mu, or remove {keys}."
+        )
+    sampled_a, sampled_b = problem.reference.sampled(brief.tick_s)
+    return Design(
+        a=problem.reference.a.tolist(),
+        b=problem.reference.b.tolist(),
+        c=problem.reference.c.tolist(),
+        sampled_a=sampled_a.tolist(),
+        sampled_b=sampled_b.tolist(),
+        gains=gains.tolist(),
+        base_rad_s=brief.base_rad_s,
+        alpha=problem.alpha,
+        mu=problem.mu,
+        zeta=problem.zeta,
+        gamma=certificate.gamma,
+        true_norm=norm,
+        reference_peak=peak,
+        sampled_margin=margin,
+        note=note,
+    )
+
+
+def _problem(brief: Brief, safe_gain_per_s: float) -> Problem:
+    reference = whitened_minimal(System(np.array(brief.a), np.array(brief.b), np.array(brief.c)))
+    gain_per_s = brief.integral_gain_per_s or (None if brief.zeta else safe_gain_per_s)
+    mu = brief.mu or 1.0
+    zeta = brief.zeta or mu / (gain_per_s or safe_gain_per_s)
+    problem = Problem(reference, brief.base_rad_s, brief.alpha or 1.0, mu, zeta, gain_per_s)
+    if brief.alpha:
+        return problem
+    # Matching exactly takes γ ≥ α (‖reference‖₂ / μ)². So this α leaves room for it.
+    aim = _AIMED_GAMMA_SCHEDULED if len(reference.c) > 1 else _AIMED_GAMMA_FIXED
+    alpha = aim * verify.reference_peak(problem) / problem.reference_h2_norm() ** 2
+    return dataclasses.replace(problem, alpha=alpha)
+
+
+def _verified(problem: Problem) -> tuple[Floats, verify.Certificate] | None:
+    guess = problem.alpha * (problem.reference_h2_norm() / problem.mu) ** 2
+    for factor in (1, 10, 0.1, 100, 3, 0.01):
+        if solution := solve(problem, guess * factor):
+            certificate = verify.certify(problem, *solution)
+            if max(certificate.input_use, certificate.state_use) <= 1 + _BOUND_TOLERANCE:
+                return solution[0], certificate
+    return None
+
+
+def _why_not(
+    problem: Problem, solution: tuple[Floats, verify.Certificate] | None, brief: Brief
+) -> str | None:
+    """Why the optimiser's own choice of integral gain cannot be deployed."""
+    if solution is None:
+        return "the free problem has no verified solution"
+    gains, certificate = solution
+    if min(certificate.input_use, certificate.state_use) < 1 - _BOUND_TOLERANCE:
+        return "the paper's problem leaves it undetermined"
+    if verify.sampled_margin(problem, gains, brief.tick_s) < _LEAST_MARGIN:
+        return f"the optimum of {-gains[0, ERROR_INTEGRAL]:.0f} 1/s is too fast for the tick"
+    return None

@@ -1,0 +1,35 @@
+"""The two ways in which dvpp fails, and the wording of suggestions."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A scenario, file or argument is wrong. The command exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """A run started and could not finish. The command exits with status 1."""
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put a file or key in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+
+
+def suggest(wrong: object, choices: Iterable[object]) -> str:
+    """Name the nearest choice, or else list a few."""
+    names = [str(choice) for choice in choices]
+    typed = str(wrong).lower()
+    nearest = difflib.get_close_matches(typed, names, n=1, cutoff=0.6)
+    nearest = nearest or [name for name in names if name.startswith(f"{typed}_")]
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

@@ -1,0 +1,1 @@
+"""Runs, comparisons and their metrics. Internal."""

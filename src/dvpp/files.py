@@ -1,0 +1,50 @@
+"""Files that dvpp writes: whole or not at all, and its cache. Internal."""
+
+import functools
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only if the block completes."""
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield scratch
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_json(path: Path, values: object) -> None:
+    write_text(path, json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def cache_folder() -> Path:
+    """Where compiled code and controller designs are kept. It is safe to delete."""
+    if chosen := os.environ.get("DVPP_CACHE_DIR"):
+        return Path(chosen)
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    return Path(base or "~/.cache").expanduser() / "dvpp"
+
+
+@functools.cache
+def source_digest(folder: Path) -> str:
+    """Changes with a subpackage's code or the constants it builds on, so no cache goes stale."""
+    package = Path(__file__).parent
+    paths = [*sorted(folder.glob("*.py")), package / "converter_constants.py", package / "signals.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]

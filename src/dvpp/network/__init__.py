@@ -1,0 +1,1 @@
+"""Communication graphs and the faults of their links. Internal."""

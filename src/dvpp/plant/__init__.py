@@ -1,0 +1,1 @@
+"""The grid, its machines and its converters. Internal."""

@@ -1,0 +1,1 @@
+"""Scenario files: schema, loading, checks and built-in cases. Internal."""

@@ -1,0 +1,144 @@
+"""Checks that span several tables of a scenario."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+from dvpp.errors import InputError, about, suggest
+from dvpp.scenario import events
+from dvpp.scenario.base import OPERATOR
+from dvpp.scenario.limits import MAX_RECORDED_ROWS
+from dvpp.scenario.schema import BUILT_IN_RULES, Scenario
+
+
+def check_timing(scenario: Scenario) -> None:
+    adaptation, tick_ms = scenario.adaptation, scenario.tick_ms
+    periods_ms = {"record_ms": scenario.record_ms, "adaptation.period_ms": adaptation.period_ms}
+    for key, period_ms in periods_ms.items():
+        ticks = max(1, round(period_ms / tick_ms))
+        if abs(period_ms - ticks * tick_ms) > 1e-9 * period_ms:
+            raise InputError(
+                f"{key}: {period_ms:g} is not a multiple of tick_ms ({tick_ms:g}). "
+                f"Use {ticks * tick_ms:g}."
+            )
+    rows = scenario.duration_s * 1000 / scenario.record_ms
+    if rows > MAX_RECORDED_ROWS:
+        raise InputError(
+            f"duration_s: it would record {rows:,.0f} rows, and the limit is "
+            f"{MAX_RECORDED_ROWS:,}. Shorten it, or raise record_ms."
+        )
+    silence_s = adaptation.period_ms / 1000
+    key = "adaptation.period_ms"
+    has_heartbeat = adaptation.rule == "aimd" or (
+        adaptation.rule == "centralized" and adaptation.threshold
+    )
+    if has_heartbeat and adaptation.heartbeat_s > silence_s:
+        silence_s, key = adaptation.heartbeat_s, "adaptation.heartbeat_s"
+    if adaptation.rule != "fixed" and silence_s >= scenario.network.timeout_s:
+        raise InputError(
+            f"network.timeout_s: agents would give up healthy links, which are silent for "
+            f"{silence_s:g} s between messages. Raise it, or lower {key}."
+        )
+
+
+def check_references(scenario: Scenario) -> None:
+    """Every name and bus that an expanded scenario mentions must exist."""
+    rule = scenario.adaptation.rule
+    if rule not in BUILT_IN_RULES and not re.fullmatch(r".+\.py:\w+", rule):
+        raise InputError(
+            f"adaptation.rule: '{rule}' is unknown. {suggest(rule, BUILT_IN_RULES)} "
+            'A rule of your own is written "file.py:Class".'
+        )
+    _check_names(scenario)
+    _check_grid(scenario)
+    _check_dvpps(scenario)
+    for table, sources in (("profiles", scenario.profiles), ("weather", scenario.weather)):
+        for name in sources:
+            with about(f"{table}.{name}"):
+                _check_has_capacity(name, scenario)
+    for name in scenario.profiles.keys() & scenario.weather.keys():
+        raise InputError(f"weather.{name}: the device has a profile too. Keep one of the two.")
+    for index, event in enumerate(scenario.events):
+        with about(f"events.{index}"):
+            check_event(event, scenario)
+
+
+def check_event(event: events.Event, scenario: Scenario) -> None:
+    if isinstance(event, events.LoadEvent):
+        _require("bus", event.bus, [bus.number for bus in scenario.grid.buses])
+    elif isinstance(event, events.CapacityEvent):
+        _check_has_capacity(event.device, scenario)
+        rating_mva = scenario.devices[event.device].rating_mva
+        if event.p_max_mw > rating_mva:
+            raise InputError(f"p_max_mw exceeds the device's rating. Use at most {rating_mva:g}.")
+    elif isinstance(event, events.AgentEvent):
+        check_agents([event.agent], scenario)
+    elif isinstance(event, events.PartitionEvent):
+        check_agents(event.agents, scenario)
+    elif isinstance(event, events.LinkEvent | events.QualityEvent):
+        check_agents(event.between or [], scenario)
+    if isinstance(event, events.QualityEvent) and not event.changes():
+        raise InputError("it changes nothing. Add delay_ms, loss or another link quality.")
+
+
+def check_agents(names: Collection[str], scenario: Scenario) -> None:
+    for name in names:
+        if name != OPERATOR and name not in scenario.devices:
+            _require("agent", name, [*scenario.devices, OPERATOR])
+
+
+def _require(what: str, name: object, known: Collection[object]) -> None:
+    if name not in known:
+        raise InputError(f"there is no {what} '{name}'. {suggest(name, known)}")
+
+
+def _check_has_capacity(name: str, scenario: Scenario) -> None:
+    _require("device", name, scenario.devices)
+    if not scenario.devices[name].p_max_mw:
+        raise InputError(f"'{name}' has no capacity to vary. Set devices.{name}.p_max_mw above 0.")
+
+
+def _check_names(scenario: Scenario) -> None:
+    buses = [f"bus{bus.number}" for bus in scenario.grid.buses]
+    names = [OPERATOR, "plant", "broker", *buses]
+    names += [*scenario.machines, *scenario.dvpps, *scenario.devices]
+    for name, count in Counter(name.casefold() for name in names).items():
+        if count > 1:
+            raise InputError(
+                f"the name '{name}' is used twice. Buses, machines, DVPPs and devices need names "
+                "that differ in more than letter case, and not 'operator', 'plant' or 'broker'."
+            )
+
+
+def _check_grid(scenario: Scenario) -> None:
+    grid = scenario.grid
+    numbers = [bus.number for bus in grid.buses]
+    used = [(f"grid.loads.{index}.bus", load.bus) for index, load in enumerate(grid.loads)]
+    for index, branch in enumerate(grid.branches):
+        used += [(f"grid.branches.{index}", bus) for bus in (branch.from_bus, branch.to_bus)]
+        if branch.from_bus == branch.to_bus:
+            raise InputError(f"grid.branches.{index}: both ends are bus {branch.to_bus}. Fix one.")
+    used += [(f"machines.{name}.bus", unit.bus) for name, unit in scenario.machines.items()]
+    used += [(f"dvpps.{name}.bus", dvpp.bus) for name, dvpp in scenario.dvpps.items()]
+    for key, bus in used:
+        with about(key):
+            _require("bus", bus, numbers)
+    with about("grid.slack"):
+        _require("machine in service", grid.slack, scenario.machines)
+
+
+def _check_dvpps(scenario: Scenario) -> None:
+    for name, device in scenario.devices.items():
+        with about(f"devices.{name}.dvpp"):
+            _require("DVPP", device.dvpp, scenario.dvpps)
+    for name, machine in scenario.machines.items():
+        if machine.dvpp is not None:
+            with about(f"machines.{name}.dvpp"):
+                _require("DVPP", machine.dvpp, scenario.dvpps)
+                if scenario.dvpps[machine.dvpp].bus != machine.bus:
+                    raise InputError("the DVPP is at another bus. Put its units on one bus.")
+    for name, dvpp in scenario.dvpps.items():
+        if not scenario.members(name):
+            raise InputError(f'dvpps.{name}: it has no device. Add one with dvpp = "{name}".')
+        if not dvpp.t_des_fp and not dvpp.t_des_vq:
+            raise InputError(f"dvpps.{name}: it has nothing to do. Add t_des_fp or t_des_vq.")

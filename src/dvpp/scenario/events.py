@@ -1,0 +1,76 @@
+"""Things that happen during a run."""
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field
+
+from dvpp.scenario.base import BusNumber, Milliseconds, Name, NonNegative, Pair, Probability, Table
+
+
+class LinkChange(Table):
+    """Link qualities to change; a key left out keeps its value."""
+
+    delay_ms: Milliseconds | None = None
+    jitter_ms: Milliseconds | None = None
+    loss: Probability | None = None
+    burst_messages: Annotated[float, Field(ge=1)] | None = None
+    duplicate: Probability | None = None
+    reorder: Probability | None = None
+    reorder_ms: Milliseconds | None = None
+
+    def changes(self) -> dict[str, float]:
+        values = {key: getattr(self, key) for key in LinkChange.model_fields}
+        return {key: value for key, value in values.items() if value is not None}
+
+
+class Timed(Table):
+    at_s: NonNegative
+
+
+class LoadEvent(Timed):
+    type: Literal["load"]
+    bus: BusNumber
+    p_mw: float
+
+
+class CapacityEvent(Timed):
+    type: Literal["capacity"]
+    device: Name
+    p_max_mw: NonNegative
+
+
+class LinkEvent(Timed):
+    type: Literal["link_down", "link_up"]
+    between: Pair
+    one_way: bool = False
+
+
+class AgentEvent(Timed):
+    type: Literal["isolate", "rejoin", "crash", "restart"]
+    agent: Name
+
+
+class PartitionEvent(Timed):
+    type: Literal["partition"]
+    agents: Annotated[list[Name], Field(min_length=1)]
+
+
+class HealEvent(Timed):
+    type: Literal["heal"]
+
+
+class QualityEvent(LinkChange, Timed):
+    type: Literal["link_quality"]
+    between: Pair | None = None
+    one_way: bool = False
+
+
+Event = (
+    LoadEvent | CapacityEvent | LinkEvent | AgentEvent | PartitionEvent | HealEvent | QualityEvent
+)
+TaggedEvent = Annotated[Event, Field(discriminator="type")]
+EVENT_CLASSES: dict[str, type[Event]] = {
+    name: table
+    for table in get_args(Event)
+    for name in get_args(table.model_fields["type"].annotation)
+}

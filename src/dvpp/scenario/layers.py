@@ -1,0 +1,213 @@
+"""A scenario as a stack of layers: each file of an `extends` chain, then each change."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dvpp.errors import InputError, about, suggest
+from dvpp.scenario.limits import MAX_EXTENDS_DEPTH, MAX_SCENARIO_MB
+from dvpp.scenario.link_profiles import apply_link_profile
+from dvpp.scenario.schema import FORMAT_VERSION
+from dvpp.scenario.text import decode, read_bytes
+
+_BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
+_GRAPH_KEYS = ("topology", "edges", "file")
+
+
+@dataclass(frozen=True)
+class Layer:
+    origin: str
+    values: dict[str, Any]
+    is_change: bool = False
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN_FOLDER.glob("*.toml"))
+
+
+def read_layers(scenario: str | Path) -> list[Layer]:
+    """The chain of files behind a name or path, base first."""
+    layers: list[Layer] = []
+    seen: list[Path] = []
+    path, origin = _locate(scenario, Path())
+    while True:
+        seen.append(path.resolve())
+        with about(origin):
+            values = _parse(path)
+            parent = values.pop("extends", None)
+            layers.insert(0, Layer(origin, _normalised(values, path.parent)))
+            if parent is None:
+                return layers
+            with about("extends"):
+                if not isinstance(parent, str):
+                    raise InputError("give one built-in name or path, in quotes.")
+                path, origin = _locate(parent, path.parent)
+                if path.resolve() in seen:
+                    raise InputError(f"the chain is circular: it leads back to {origin}. Cut it.")
+                if len(seen) > MAX_EXTENDS_DEPTH:
+                    raise InputError(
+                        f"the chain is deeper than the limit of {MAX_EXTENDS_DEPTH}. "
+                        "Flatten it with `dvpp show`."
+                    )
+
+
+def changed(layers: Sequence[Layer], changes: Mapping[str, Any], origin: str) -> list[Layer]:
+    """Add a layer of dotted keys. A number in a key picks an entry of a list."""
+    current = merged(layers)
+    values: dict[str, Any] = {}
+    for key, value in changes.items():
+        with about(f"{origin}: {key}"):
+            _assign(values, current, key.split("."), _plain(value))
+    with about(origin):
+        return [*layers, Layer(origin, _normalised(values, Path()), is_change=True)]
+
+
+def merged(layers: Sequence[Layer]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for layer in layers:
+        old, new = result.get("network"), layer.values.get("network")
+        if isinstance(old, dict) and isinstance(new, dict) and new.keys() & _GRAPH_KEYS:
+            for key in _GRAPH_KEYS:
+                old.pop(key, None)
+        _merge(result, layer.values)
+    return result
+
+
+def origin_of(layers: Sequence[Layer], key: Sequence[str | int]) -> str:
+    """The last layer that sets the most of a key."""
+
+    def depth(layer: Layer) -> int:
+        node: Any = layer.values
+        for count, part in enumerate(key):
+            if isinstance(node, list):
+                return len(key)
+            if not isinstance(node, dict) or part not in node:
+                return count
+            node = node[part]
+        return len(key)
+
+    return max(reversed(layers), key=depth).origin
+
+
+def parse_value(text: str) -> Any:
+    """A command-line value: TOML where it is that, else plain text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text
+
+
+def file_references(values: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str, str]]:
+    """Each place that names a file, as (table, key, path, what follows the path)."""
+    profiles = values.get("profiles")
+    for table in [values.get("network"), *(profiles.values() if isinstance(profiles, dict) else [])]:
+        if isinstance(table, dict) and isinstance(table.get("file"), str):
+            yield table, "file", table["file"], ""
+    adaptation = values.get("adaptation")
+    if isinstance(adaptation, dict) and isinstance(adaptation.get("rule"), str):
+        own_rule = re.fullmatch(r"(.+\.py)(:\w+)?", adaptation["rule"])
+        if own_rule:
+            yield adaptation, "rule", own_rule[1], own_rule[2] or ""
+
+
+def _locate(scenario: str | Path, folder: Path) -> tuple[Path, str]:
+    if isinstance(scenario, str) and scenario in built_in_names():
+        return _BUILT_IN_FOLDER / f"{scenario}.toml", scenario
+    path = _relative_to(folder, str(scenario))
+    if not path.is_file():
+        hint = "Check the path." if path.suffix else suggest(scenario, built_in_names())
+        raise InputError(f"'{scenario}' is neither a built-in scenario nor a file. {hint}")
+    return path, str(path)
+
+
+def _relative_to(folder: Path, written: str) -> Path:
+    return folder / Path(written.replace("\\", "/")).expanduser()
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, MAX_SCENARIO_MB))
+    try:
+        values = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        raise InputError(f"it is not valid TOML: {error}. {_syntax_hint(line)}") from None
+    version = values.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"format_version: this dvpp reads up to {FORMAT_VERSION}, not {version}. Upgrade dvpp."
+        )
+    return values
+
+
+def _syntax_hint(line: str) -> str:
+    hints = (
+        ("[“”„‘’]", 'Use straight quotes (").'),
+        ("[\u00a0\u202f\u200b]", "Replace its non-breaking or invisible spaces with plain ones."),
+        (r"=\s*-?\d+,\d", "Write decimals with a point."),
+        (r"\\", "Write paths with / or in 'single quotes'."),
+        ("", 'Write key = value, with text in "quotes".'),
+    )
+    hint = next(hint for pattern, hint in hints if re.search(pattern, line))
+    return f"The line is {line[:120]!r}. {hint}" if line else hint
+
+
+def _normalised(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Settle what depends on the layer itself: its paths and link profiles."""
+    for table, key, path, rest in file_references(values):
+        table[key] = f"{_relative_to(folder, path).absolute()}{rest}"
+    network = values.get("network")
+    if isinstance(network, dict):
+        given = [key for key in _GRAPH_KEYS if key in network]
+        if len(given) > 1:
+            raise InputError(f"network: {' and '.join(given)} both give the graph. Keep one.")
+        apply_link_profile(network, "network")
+        _apply_link_profiles(network.get("links"), "network.links")
+    _apply_link_profiles(values.get("events"), "events")
+    return values
+
+
+def _apply_link_profiles(tables: Any, where: str) -> None:
+    for index, table in enumerate(tables if isinstance(tables, list) else []):
+        if isinstance(table, dict):
+            apply_link_profile(table, f"{where}.{index}")
+
+
+def _merge(base: dict[str, Any], update: dict[str, Any]) -> None:
+    for key, value in update.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            _merge(base[key], value)
+        else:
+            base[key] = copy.deepcopy(value)
+
+
+def _assign(target: Any, current: Any, parts: list[str], value: Any) -> None:
+    key: Any = parts[0]
+    if isinstance(target, list):
+        if not key.isdecimal() or int(key) >= len(target):
+            raise InputError(f"this list has {len(target)} entries, numbered from 0, not '{key}'.")
+        key, below = int(key), None
+    elif isinstance(target, dict):
+        below = current.get(key) if isinstance(current, dict) else None
+        target.setdefault(key, below if isinstance(below, list) else {})
+    else:
+        raise InputError(f"'{key}' is not inside a table. Shorten the key.")
+    if len(parts) == 1:
+        target[key] = value
+    else:
+        _assign(target[key], below, parts[1:], value)
+
+
+def _plain(value: Any) -> Any:
+    """What a notebook hands over, as TOML would have given it."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value

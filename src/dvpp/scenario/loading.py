@@ -1,0 +1,85 @@
+"""From layers of TOML to a validated scenario."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from dvpp.errors import InputError, about
+from dvpp.scenario.checks import check_event, check_references, check_timing
+from dvpp.scenario.events import Event
+from dvpp.scenario.explain import explain
+from dvpp.scenario.fleet import expanded
+from dvpp.scenario.layers import Layer, merged, origin_of
+from dvpp.scenario.link_profiles import LINK_PROFILES, apply_link_profile
+from dvpp.scenario.base import Table
+from dvpp.scenario.events import TaggedEvent
+from dvpp.scenario.schema import Adaptation, Scenario
+
+_MOST_FINDINGS = 8
+
+
+class _Injected(Table):
+    events: list[TaggedEvent]
+
+
+def source_of(layers: Sequence[Layer]) -> str:
+    """The file or built-in name that the user gave."""
+    return [layer.origin for layer in layers if not layer.is_change][-1]
+
+
+def resolve(layers: Sequence[Layer]) -> Scenario:
+    values = merged(layers)
+    _fit_default_periods_to_tick(values)
+    try:
+        scenario = Scenario.model_validate(values)
+    except ValidationError as error:
+        findings = explain(error, Scenario)[:_MOST_FINDINGS]
+        raise InputError(
+            "\n".join(
+                f"{origin_of(layers, key)}: {'.'.join(map(str, key))}: {sentence}"
+                for key, sentence in findings
+            )
+        ) from None
+    with about(source_of(layers)):
+        check_timing(scenario)
+        check_references(expanded(scenario))
+    return scenario
+
+
+def parse_event(values: dict[str, Any], scenario: Scenario) -> Event:
+    """One event from outside a scenario file, checked against the running scenario."""
+    apply_link_profile(values, "event")
+    try:
+        event = _Injected.model_validate({"events": [values]}).events[0]
+    except ValidationError as error:
+        key, sentence = explain(error, _Injected)[0]
+        raise InputError(f"{'.'.join(map(str, key[2:])) or 'event'}: {sentence}") from None
+    check_event(event, scenario)
+    return event
+
+
+def json_schema() -> dict[str, Any]:
+    """For editors. One file may leave any table's keys to the file that it extends."""
+    schema = TypeAdapter(Scenario).json_schema()
+    tables = schema["$defs"]
+    for name in ("Grid", "Machine", "Dvpp", "Device", "Fleet", "Profile", "TransferFunction"):
+        del tables[name]["required"]
+    del schema["required"]
+    schema["properties"]["extends"] = {"type": "string"}
+    for table in tables.values():
+        if "delay_ms" in table["properties"]:
+            table["properties"]["profile"] = {"enum": list(LINK_PROFILES)}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _fit_default_periods_to_tick(values: dict[str, Any]) -> None:
+    """A user who changes only the tick should not have to mend periods they never set."""
+    tick_ms = values.get("tick_ms")
+    if not isinstance(tick_ms, int | float) or not 0.001 < tick_ms < 1000:
+        return
+    adaptation = values.setdefault("adaptation", {})
+    for table, model, key in ((values, Scenario, "record_ms"), (adaptation, Adaptation, "period_ms")):
+        if isinstance(table, dict):
+            ticks = max(1, round(model.model_fields[key].default / tick_ms))
+            table.setdefault(key, round(ticks * tick_ms, 9))

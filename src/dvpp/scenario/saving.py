@@ -1,0 +1,52 @@
+"""A scenario as TOML, and as a set of files that runs anywhere."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from dvpp.files import write_bytes
+from dvpp.scenario.layers import file_references
+from dvpp.scenario.limits import MAX_FILE_MB
+from dvpp.scenario.schema import Scenario
+from dvpp.scenario.text import read_bytes
+
+SCENARIO_FILE = "scenario.toml"
+INPUTS_FOLDER = "inputs"
+
+
+def to_toml(scenario: Scenario) -> str:
+    return tomli_w.dumps(_values(scenario))
+
+
+def bundle(scenario: Scenario) -> dict[str, bytes]:
+    """scenario.toml and every file that it names, by relative path."""
+    values = _values(scenario)
+    files: dict[str, bytes] = {}
+    for table, key, path, rest in file_references(values):
+        content = read_bytes(Path(path), MAX_FILE_MB)
+        name = re.sub(r"[^\w.-]", "_", Path(path).name)
+        while files.setdefault(f"{INPUTS_FOLDER}/{name}", content) != content:
+            name = f"other-{name}"
+        table[key] = f"{INPUTS_FOLDER}/{name}{rest}"
+    return {**files, SCENARIO_FILE: tomli_w.dumps(values).encode()}
+
+
+def write_bundle(files: dict[str, bytes], folder: Path) -> Path:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        write_bytes(folder / name, content)
+    return folder / SCENARIO_FILE
+
+
+def _values(scenario: Scenario) -> dict[str, Any]:
+    values = scenario.model_dump(exclude_none=True)
+    network = values["network"]
+    if "edges" in network or "file" in network:
+        del network["topology"]
+    # An empty list cannot be continued with [[events]] further down the file.
+    for table in (values, network, values["adaptation"], *values["devices"].values()):
+        for key in [key for key, value in table.items() if value in ({}, []) and key != "edges"]:
+            del table[key]
+    return values

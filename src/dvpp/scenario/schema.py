@@ -1,0 +1,106 @@
+"""The scenario: everything that decides a run's numbers."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dvpp.scenario.base import Milliseconds, Name, Pair, Positive, Probability, Table
+from dvpp.scenario.sources import Fleet, Profile, Weather
+from dvpp.scenario.equipment import Device, Dvpp, Grid, Machine
+from dvpp.scenario.events import LinkChange, TaggedEvent
+from dvpp.scenario.limits import MAX_DEVICES, MAX_DURATION_S
+
+FORMAT_VERSION = 1
+Topology = Literal["ring", "line", "star", "complete", "random_regular", "small_world", "geometric"]
+BUILT_IN_RULES = ("fixed", "centralized", "consensus", "robust", "aimd")
+RULES_WITH_OPERATOR = ("centralized", "aimd")
+
+
+class Adaptation(Table):
+    rule: str = "centralized"
+    participation: Literal["dynamic", "static"] = "dynamic"
+    period_ms: Positive = 20.0
+    gain: Positive = 1.0
+    threshold: Probability = 0.0
+    heartbeat_s: Positive = 1.0
+    options: dict[str, bool | int | float | str] = {}
+
+
+class LinkSettings(LinkChange):
+    mtbf_s: Annotated[float, Field(ge=0.01)] | None = None
+    mttr_s: Annotated[float, Field(ge=0.01)] | None = None
+
+    @model_validator(mode="after")
+    def _outages_end(self) -> Self:
+        if (self.mtbf_s is None) != (self.mttr_s is None):
+            raise ValueError("random outages need both mtbf_s and mttr_s. Add the other one.")
+        return self
+
+
+class LinkOverride(LinkSettings):
+    between: Pair
+    one_way: bool = False
+
+
+class Network(LinkSettings):
+    topology: Topology = "ring"
+    degree: Annotated[int, Field(ge=2, le=100)] = 4
+    edges: list[Pair] | None = None
+    file: str | None = None
+    delay_ms: Milliseconds = 0.0
+    jitter_ms: Milliseconds = 0.0
+    loss: Probability = 0.0
+    timeout_s: Positive = 3.0
+    links: list[LinkOverride] = []
+
+
+class Deployment(Table):
+    processes: Annotated[int, Field(ge=1, le=256)] | None = None
+    dead_after_s: Positive = 12.0
+    stuck_after_s: Positive = 300.0
+    start_within_s: Positive = 120.0
+    disk_cap_mb: Annotated[float, Field(ge=0.01)] = 200.0
+
+
+class Scenario(Table):
+    format_version: Literal[1] = 1
+    description: str = ""
+    duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)] = 40.0
+    tick_ms: Annotated[float, Field(ge=0.1, le=100)] = 5.0
+    step_ms: Annotated[float, Field(ge=0.01, le=5)] = 1.0
+    record_ms: Positive = 10.0
+    record_devices: Literal["auto", "each", "groups"] = "auto"
+    seed: Annotated[int, Field(ge=0)] = 1
+    adaptation: Adaptation = Field(default_factory=Adaptation)
+    network: Network = Field(default_factory=Network)
+    deployment: Deployment = Field(default_factory=Deployment)
+    grid: Grid
+    machines: dict[Name, Machine]
+    dvpps: dict[Name, Dvpp] = {}
+    devices: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)] = {}
+    fleet: Fleet | None = None
+    profiles: dict[Name, Profile] = {}
+    weather: dict[Name, Weather] = {}
+    events: list[TaggedEvent] = []
+
+    @property
+    def tick_s(self) -> float:
+        return self.tick_ms / 1000
+
+    @property
+    def ticks_per_round(self) -> int:
+        return round(self.adaptation.period_ms / self.tick_ms)
+
+    @property
+    def ticks_per_row(self) -> int:
+        return round(self.record_ms / self.tick_ms)
+
+    def tick_at(self, time_s: float) -> int:
+        """The first tick at or after a time."""
+        return -int((1e-6 - time_s / self.tick_s) // 1)
+
+    def time_at(self, tick: int) -> float:
+        return round(tick * self.tick_s, 9)
+
+    def members(self, dvpp: str) -> dict[str, Device]:
+        return {name: device for name, device in self.devices.items() if device.dvpp == dvpp}

@@ -1,0 +1,68 @@
+"""The tables that generate devices and capacities: fleets, measured profiles and weather."""
+
+import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dvpp.scenario.base import Name, NonNegative, Positive, Probability, Table
+from dvpp.scenario.limits import MAX_DEVICES
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+CurvePoint = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
+
+
+class Fleet(Table):
+    devices: Annotated[int, Field(ge=1, le=MAX_DEVICES)]
+    dvpp: Name
+    mix: dict[Name, Positive] = {}
+    size_spread: Annotated[float, Field(ge=0, le=0.9)] = 0.5
+    cloud_at_s: NonNegative = 5.0
+    cloud_crossing_s: NonNegative = 4.0
+    cloud_edge_s: Positive = 1.0
+    cloud_fraction: Probability = 0.25
+
+
+class Weather(Table):
+    lowest_fraction: Probability = 0.5
+    period_s: Annotated[float, Field(ge=1)] = 60.0
+
+
+class Profile(Table):
+    file: str
+    column: str | None = None
+    quantity: Literal["power", "irradiance", "wind_speed"] = "power"
+    rated_value: Positive | None = None
+    start: str | float | datetime.datetime | datetime.date | datetime.time | None = None
+    time_column: str | None = None
+    date_column: str | None = None
+    date_order: DateOrder | None = None
+    time_unit: Literal["ms", "s", "min", "h"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing_values: list[float] = [-999.0, -999.9, -7999.0, -9999.0, -9999.9, -99999.0]
+    cut_in_m_s: NonNegative = 3.0
+    cut_out_m_s: Positive = 25.0
+    power_curve: Annotated[list[CurvePoint], Field(min_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _convertible(self) -> Self:
+        if self.quantity == "power" and self.rated_value is None:
+            raise ValueError(
+                "add rated_value: the value in the file at which the device has its nominal "
+                "capacity, such as 1000 for irradiance in W/m²."
+            )
+        if self.quantity == "wind_speed" and not self.cut_in_m_s < self.rated <= self.cut_out_m_s:
+            raise ValueError("rated_value, a wind speed, must lie from cut_in_m_s to cut_out_m_s.")
+        speeds = [speed for speed, _ in self.power_curve or []]
+        if speeds and (self.quantity != "wind_speed" or speeds != sorted(set(speeds))):
+            raise ValueError(
+                'power_curve needs quantity = "wind_speed" and [speed, fraction] pairs '
+                "in order of rising speed."
+            )
+        return self
+
+    @property
+    def rated(self) -> float:
+        return self.rated_value or (12.0 if self.quantity == "wind_speed" else 1000.0)
