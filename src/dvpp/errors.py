@@ -1,8 +1,10 @@
 """The two ways in which dvpp fails, and the wording of suggestions."""
 
 import difflib
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -11,6 +13,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run started and could not finish. The command exits with status 1."""
+
+
+class Stopped(RunError):
+    """The user ended the run, with Ctrl-C or a signal."""
 
 
 @contextmanager
@@ -33,3 +39,12 @@ def suggest(wrong: object, choices: Iterable[object]) -> str:
     if not names:
         return "There are none to choose from."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def describe(error: BaseException) -> str:
+    """An unexpected error in one line, with the place where it was raised."""
+    if isinstance(error, InputError | RunError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"

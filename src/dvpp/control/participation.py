@@ -8,7 +8,7 @@ import numpy as np
 from dvpp.arrays import Complexes, Floats
 from dvpp.control.linear import Diagram, System, weighted_sum
 from dvpp.errors import InputError
-from dvpp.scenario.base import CHANNELS
+from dvpp.names import CHANNELS
 from dvpp.scenario.limits import MAX_TIME_CONSTANTS
 from dvpp.scenario.schema import Scenario
 

@@ -35,10 +35,13 @@ def build(grid: Grid) -> tuple[Records, Records]:
             branches.append((index[load.bus], GROUND, 0.0, grid.base_mva / load.q_mvar))
         else:
             buses["capacitance"][index[load.bus]] -= load.q_mvar / grid.base_mva
-    buses["conductance"][(buses["capacitance"] == 0) & (buses["conductance"] == 0)] = (
-        _LEAST_CONDUCTANCE_PU
-    )
+    keep_voltages_defined(buses)
     return buses, np.array(branches, dtype=BRANCH)
+
+
+def keep_voltages_defined(buses: Records) -> None:
+    bare = (buses["capacitance"] == 0) & (buses["conductance"] < _LEAST_CONDUCTANCE_PU)
+    buses["conductance"][bare] = _LEAST_CONDUCTANCE_PU
 
 
 def incidence(buses: Records, branches: Records) -> Complexes:

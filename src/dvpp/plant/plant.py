@@ -68,6 +68,7 @@ class Plant:
 
     def add_load(self, bus: int, p_mw: float) -> None:
         self.model.buses["conductance"][self._bus_index[bus]] += p_mw / self._scenario.grid.base_mva
+        grid.keep_voltages_defined(self.model.buses)
         self._newton = newton_matrices(self.model, self.state)
 
     def advance(self, tick: int, commands: Floats) -> None:
@@ -90,9 +91,9 @@ class Plant:
             self._newton, self._jacobian_tick = newton_matrices(self.model, self.state), tick
 
     def _fail(self, tick: int) -> None:
-        # A NaN has spread to every state by now. The unit that was moving fastest caused it.
+        # Newton's steps have spread the trouble. Blame a NaN before them, else the fastest state.
         first_unit = 2 * (len(self.model.buses) + len(self.model.branches))
-        motion = np.nan_to_num(np.abs(self.work[integrator.SLOPE, first_unit:]), nan=np.inf)
+        motion = np.abs(self.work[integrator.SLOPE, first_unit:]) + 0 * self.state[first_unit:]
         unit, state = self.state_names[first_unit + int(np.argmax(motion))]
         raise RunError(
             f"at {self._scenario.time_at(tick):g} s the plant's equations did not converge, "

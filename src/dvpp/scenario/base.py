@@ -1,12 +1,10 @@
 """Field types common to all tables of a scenario."""
 
-import re
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-OPERATOR = "operator"
-CHANNELS = ("fp", "vq")
+from dvpp.names import check_name
 
 
 class Table(BaseModel):
@@ -14,16 +12,6 @@ class Table(BaseModel):
     model_config = ConfigDict(
         extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
     )
-
-
-def check_name(name: str) -> str:
-    # Names end up in MQTT topics, CSV headers, file names and dotted keys.
-    if not re.fullmatch(r"\w[\w-]{0,39}", name):
-        raise ValueError(
-            f"{name!r} cannot be a name. Use up to 40 letters, digits, '_' and '-', "
-            "not starting with '-'."
-        )
-    return name
 
 
 def with_defaults(data: Any, defaults_by_kind: dict[str, dict[str, Any]]) -> Any:

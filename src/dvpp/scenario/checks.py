@@ -1,18 +1,21 @@
 """Checks that span several tables of a scenario."""
 
 import re
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 
 from dvpp.errors import InputError, about, suggest
 from dvpp.scenario import events
-from dvpp.scenario.base import OPERATOR
+from dvpp.names import OPERATOR
 from dvpp.scenario.limits import MAX_RECORDED_ROWS
-from dvpp.scenario.schema import BUILT_IN_RULES, Scenario
+from dvpp.names import BUILT_IN_RULES
+from dvpp.scenario.schema import Scenario
 
 
 def check_timing(scenario: Scenario) -> None:
     adaptation, tick_ms = scenario.adaptation, scenario.tick_ms
+    if abs(tick_ms * 1000 - round(tick_ms * 1000)) > 1e-6:
+        raise InputError(f"tick_ms: it must be whole microseconds. Use {round(tick_ms, 3):g}.")
     periods_ms = {"record_ms": scenario.record_ms, "adaptation.period_ms": adaptation.period_ms}
     for key, period_ms in periods_ms.items():
         ticks = max(1, round(period_ms / tick_ms))
@@ -61,6 +64,22 @@ def check_references(scenario: Scenario) -> None:
     for index, event in enumerate(scenario.events):
         with about(f"events.{index}"):
             check_event(event, scenario)
+    check_shedding(scenario.events, scenario)
+
+
+def check_shedding(timeline: Iterable[events.Event], scenario: Scenario) -> None:
+    """A load is a resistor, and a negative one is unstable."""
+    loads_mw: dict[int, float] = defaultdict(float)
+    for load in scenario.grid.loads:
+        loads_mw[load.bus] += load.p_mw
+    for event in sorted(timeline, key=lambda event: event.at_s):
+        if isinstance(event, events.LoadEvent):
+            if loads_mw[event.bus] + event.p_mw < -1e-9:
+                raise InputError(
+                    f"events: at {event.at_s:g} s, p_mw sheds more load than bus {event.bus} has. "
+                    f"Shed at most {loads_mw[event.bus]:g} MW."
+                )
+            loads_mw[event.bus] += event.p_mw
 
 
 def check_event(event: events.Event, scenario: Scenario) -> None:

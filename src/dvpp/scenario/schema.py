@@ -1,6 +1,6 @@
 """The scenario: everything that decides a run's numbers."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,8 +12,6 @@ from dvpp.scenario.limits import MAX_DEVICES, MAX_DURATION_S
 
 FORMAT_VERSION = 1
 Topology = Literal["ring", "line", "star", "complete", "random_regular", "small_world", "geometric"]
-BUILT_IN_RULES = ("fixed", "centralized", "consensus", "robust", "aimd")
-RULES_WITH_OPERATOR = ("centralized", "aimd")
 
 
 class Adaptation(Table):
@@ -82,6 +80,7 @@ class Scenario(Table):
     profiles: dict[Name, Profile] = {}
     weather: dict[Name, Weather] = {}
     events: list[TaggedEvent] = []
+    vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
 
     @property
     def tick_s(self) -> float:

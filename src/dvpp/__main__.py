@@ -1,0 +1,5 @@
+"""`python -m dvpp`."""
+
+from dvpp.cli.main import main
+
+main()

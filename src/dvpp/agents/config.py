@@ -1,0 +1,40 @@
+"""All that a process needs to run some agents. The plant sends it as JSON."""
+
+from msgspec import Struct
+
+from dvpp.network.faults import LinkSpec
+from dvpp.rule import Agent, Settings
+
+Matrix = list[list[float]]
+
+
+class Law(Struct, frozen=True):
+    """A sampled reference model and its gains. Rows of `c` and `gains` are as in Design."""
+
+    a: Matrix
+    b: list[float]
+    c: Matrix
+    gains: Matrix
+
+
+class DeviceConfig(Struct, frozen=True):
+    name: str
+    rating_mva: float
+    dvpp_rating_mva: float
+    laws: tuple[int | None, int | None]
+    """By channel, an index into HostConfig.laws."""
+    theta_max: tuple[float, float]
+
+
+class HostConfig(Struct, frozen=True):
+    seed: int
+    tick_s: float
+    ticks_per_round: int
+    settings: Settings
+    agents: list[str]
+    devices: list[DeviceConfig]
+    laws: list[Law]
+    directory: dict[str, Agent]
+    """The hosted agents and their neighbours."""
+    links: list[LinkSpec]
+    """Those that lead to the hosted agents."""

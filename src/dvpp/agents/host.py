@@ -1,0 +1,121 @@
+"""Some agents and the links that lead to them, as a state machine without I/O.
+
+The local transport has one host for all agents. Over MQTT each process has one.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from dvpp import signals
+from dvpp.agents.adaptation import Adaptation
+from dvpp.agents.config import HostConfig
+from dvpp.agents.matching import Controllers
+from dvpp.arrays import Floats
+from dvpp.errors import InputError, RunError, describe
+from dvpp.network.faults import Fault
+from dvpp.network.links import Mailbox, Network, Post
+from dvpp.names import OPERATOR
+
+_HEADER_BYTES, _VALUE_BYTES = 16, 8
+
+
+class Traffic(NamedTuple):
+    """Totals so far. Whatever was sent, and is neither delivered nor under way, is lost."""
+
+    sent: int = 0
+    sent_bytes: int = 0
+    delivered: int = 0
+    delivered_bytes: int = 0
+    under_way: int = 0
+    under_way_bytes: int = 0
+
+
+class Host:
+    def __init__(self, config: HostConfig) -> None:
+        self.config = config
+        self.controllers = Controllers(config)
+        self.outbox: list[Post] = []
+        """What the agents sent in the last round."""
+        self._tick_us = round(config.tick_s * 1e6)
+        self._round_us = self._tick_us * config.ticks_per_round
+        self._network = Network(config.links, config.seed, self._tick_us, self._round_us)
+        self._rows = {device.name: row for row, device in enumerate(config.devices)}
+        self._adaptations: dict[str, Adaptation | None] = {}
+        self._sent = self._sent_values = 0
+        for name in config.agents:
+            if _adapts(config, name):
+                self._network.mailboxes.setdefault(name, Mailbox())
+                self._adaptations[name] = self._start(name)
+
+    def apply(self, fault: Fault) -> None:
+        self._network.schedule(fault)
+        if fault.type not in ("crash", "restart"):
+            return
+        name, running = fault.agents[0], fault.type == "restart"
+        if name in self._rows:
+            self.controllers.reset(self._rows[name], running)
+        if name in self._adaptations:
+            self._adaptations[name] = self._start(name) if running else None
+
+    def step(self, tick: int, measured: Floats, posts: Iterable[Post]) -> None:
+        """`posts` are the last round's messages to these agents. Only a round's tick reads them."""
+        if tick % self.config.ticks_per_round == 0 and self._adaptations:
+            self._round(tick * self._tick_us, measured[:, signals.P_MAX_MW].tolist(), posts)
+        self.controllers.step(measured)
+
+    def traffic(self) -> Traffic:
+        network = self._network
+        under_way = [*network.on_the_way(), *(post[3] for post in self.outbox)]
+        return Traffic(
+            self._sent,
+            _size_bytes(self._sent, self._sent_values),
+            network.delivered,
+            _size_bytes(network.delivered, network.delivered_values),
+            len(under_way),
+            _size_bytes(len(under_way), sum(map(len, under_way))),
+        )
+
+    def _round(self, now_us: int, p_max_mw: Sequence[float], posts: Iterable[Post]) -> None:
+        network, now_s = self._network, now_us / 1e6
+        network.send(posts, now_us - self._round_us)
+        network.advance(now_us)
+        outbox: list[Post] = []
+        for name, adaptation in self._adaptations.items():
+            if adaptation is None:
+                continue
+            row, capacity_pu = self._rows.get(name), (0.0, 0.0)
+            if row is not None:
+                device, active_mw = self.config.devices[row], p_max_mw[row]
+                reactive_mvar = math.sqrt(max(device.rating_mva**2 - active_mw**2, 0.0))
+                capacity_pu = active_mw / device.dvpp_rating_mva, reactive_mvar / device.dvpp_rating_mva
+            try:
+                update = adaptation.step(now_s, capacity_pu, network.mailboxes[name], outbox)
+            except (Exception, SystemExit) as error:
+                raise RunError(f"agent '{name}' failed at {now_s:g} s: {describe(error)}") from error
+            if row is not None:
+                self.controllers.set_theta(row, update.theta)
+                if update.group_sums:
+                    self.controllers.set_group_sums(row, update.group_sums)
+        self.outbox = outbox
+        self._sent += len(outbox)
+        self._sent_values += sum([len(post[3]) for post in outbox])
+
+    def _start(self, name: str) -> Adaptation:
+        try:
+            return Adaptation(name, self.config.directory, self.config.settings)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise RunError(f"agent '{name}' failed to start: {describe(error)}") from error
+
+
+def _size_bytes(messages: int, values: int) -> int:
+    return _HEADER_BYTES * messages + _VALUE_BYTES * values
+
+
+def _adapts(config: HostConfig, name: str) -> bool:
+    """Agents of a DVPP without low-pass devices have nothing to agree on."""
+    agent = config.directory[name]
+    has_theta = name == OPERATOR or any(share.group_sums for share in agent.shares)
+    return has_theta and config.settings.rule != "fixed"

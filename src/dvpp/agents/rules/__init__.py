@@ -1,0 +1,1 @@
+"""The rules that update θ. Internal; dvpp.rule has their public protocol."""

@@ -1,0 +1,113 @@
+"""`consensus`: the paper's filter, dθ_i/dt = k Σ_l (θ_l/y_l − θ_i/y_i), faults included.
+
+Each round an agent hands each neighbour the share k·T·θ/y, and takes in what it last heard from
+that neighbour. θ/y is taken after the handing over, as in a backward Euler step, so θ stays
+positive and y may be zero. A message needs a round even over a perfect link. The share in it
+for that time is not the network's doing, so it still counts towards the θ of the link's two
+ends, in proportion to their capacities. Σθ is thus conserved exactly on a perfect network, and
+a delay of d holds back exactly k·d·θ/y per direction, as in continuous time.
+
+A message is (share handed over, y) for each channel.
+"""
+
+from collections.abc import Mapping
+
+from dvpp.agents.rules.hearing import Hearing
+from dvpp.rule import Agent, Message, Round, Settings, Update
+
+CAPACITY_FLOOR_PU = 1e-9
+
+
+class Consensus:
+    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
+        self._filters = [_Filter(channel, me, neighbours, settings) for channel in range(2)]
+        self._partners = [
+            name for name in neighbours if any(name in each.links for each in self._filters)
+        ]
+        self._hearing = Hearing(settings.timeout_s)
+        self._period_us = round(settings.period_s * 1e6)
+
+    def step(self, now: Round) -> Update:
+        fp, vq = self._filters
+        latest = self._hearing.latest
+        if now.time_s == 0:  # The run starts in equilibrium.
+            for name in self._partners:
+                values = (*fp.starting_message(name), *vq.starting_message(name))
+                latest[name] = Message(0.0, name, -1e-9, values)
+        self._hearing.listen(now)
+        heard = []
+        for name in self._partners:
+            if message := latest.get(name):
+                delay_us = round(1e6 * (message.received_s - message.sent_s))
+                waited_us = -delay_us % self._period_us if delay_us else self._period_us
+                heard.append((name, message.values, waited_us / self._period_us))
+        theta = fp.step(now.capacity_pu[0], heard), vq.step(now.capacity_pu[1], heard)
+        send = {
+            name: (fp.handed.get(name, 0.0), fp.capacity_pu, vq.handed.get(name, 0.0), vq.capacity_pu)
+            for name in self._partners
+        }
+        return Update(theta, send)
+
+
+class _Filter:
+    def __init__(
+        self, channel: int, me: Agent, neighbours: Mapping[str, Agent], settings: Settings
+    ) -> None:
+        share = me.shares[channel]
+        self._at = 2 * channel
+        self._step_gain = settings.gain * settings.period_s
+        self._starts = {name: agent.shares[channel] for name, agent in neighbours.items()}
+        self.links = {
+            name: 0.5 / max(len(me.neighbours), len(agent.neighbours))
+            for name, agent in neighbours.items()
+            if share.adapts and agent.shares[channel].adapts
+        }
+        """By neighbour: the largest weight per unit of the two ends' capacity."""
+        self.capacity_pu = max(share.capacity_pu, CAPACITY_FLOOR_PU)
+        self._kept = share.theta
+        self._counted: dict[str, float] = {}
+        self._last_heard: dict[str, tuple[float, float]] = {}
+        self.handed = {
+            name: self._starting_weight(name) * share.theta / self.capacity_pu for name in self.links
+        }
+
+    def starting_message(self, name: str) -> tuple[float, float]:
+        if name not in self.links:
+            return 0.0, 0.0
+        capacity_pu = max(self._starts[name].capacity_pu, CAPACITY_FLOOR_PU)
+        return self._starting_weight(name) * self._starts[name].theta / capacity_pu, capacity_pu
+
+    def step(self, capacity_pu: float, heard: list[tuple[str, tuple[float, ...], float]]) -> float:
+        """`heard` has each live neighbour's values, and the part of a round that they waited."""
+        if not self.links:
+            return self._kept
+        at, handed, counted = self._at, self.handed, self._counted
+        was_pu, capacity_pu = self.capacity_pu, max(capacity_pu, CAPACITY_FLOOR_PU)
+        theta, mass, room_pu = self._kept, 0.0, capacity_pu
+        weights, self._counted = {}, {}
+        for name, values, waited in heard:
+            if name in handed:
+                received, other_pu = values[at], values[at + 1]
+                mine = (handed[name] + received) * was_pu / (was_pu + other_pu)
+                theta += counted.pop(name, 0.0) * mine
+                mass += received - waited * mine
+                both_pu = capacity_pu + other_pu
+                weight = weights[name] = min(self._step_gain, self.links[name] * both_pu)
+                room_pu -= 2 * waited * weight * capacity_pu / both_pu
+                self._counted[name] = waited
+                self._last_heard[name] = received, other_pu
+        for name, waited in counted.items():  # Links given up in this round.
+            received, other_pu = self._last_heard[name]
+            theta += waited * (handed[name] + received) * was_pu / (was_pu + other_pu)
+        room_pu = max(room_pu, 0.0)
+        level = max(theta + mass, 0.0) / (room_pu + sum(weights.values()))
+        for name, most in self.links.items():
+            # A silent neighbour may still be listening, though it is no longer paid.
+            weight = weights.get(name) or min(self._step_gain, most * capacity_pu)
+            handed[name] = weight * level
+        self._kept, self.capacity_pu = room_pu * level, capacity_pu
+        return theta
+
+    def _starting_weight(self, name: str) -> float:
+        both_pu = self.capacity_pu + max(self._starts[name].capacity_pu, CAPACITY_FLOOR_PU)
+        return min(self._step_gain, self.links[name] * both_pu)

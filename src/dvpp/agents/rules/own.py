@@ -1,0 +1,69 @@
+"""A user's rule: loaded from their file, and held to what every transport can carry."""
+
+import functools
+import math
+import sys
+import types
+from collections.abc import Mapping
+from pathlib import Path
+
+from dvpp.errors import InputError, RunError, describe, suggest
+from dvpp.rule import Agent, Round, Rule, Settings, Update
+
+MAX_MESSAGE_VALUES = 10_000
+
+
+def load_rule(reference: str) -> type[Rule]:
+    """From "path.py:Class"."""
+    path, _, name = reference.rpartition(":")
+    try:
+        source = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    classes = {key: value for key, value in vars(_module(path, source)).items() if hasattr(value, "step")}
+    if not isinstance(classes.get(name), type):
+        raise InputError(f"{path} has no class '{name}' with a method step. {suggest(name, classes)}")
+    rule: type[Rule] = classes[name]
+    return rule
+
+
+@functools.lru_cache(maxsize=16)
+def _module(path: str, source: bytes) -> types.ModuleType:
+    """Keyed by content, so that a notebook sees an edited file."""
+    module = types.ModuleType(f"dvpp_own_rule_{abs(hash((path, source)))}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path} cannot be imported: {describe(error)}. Mend it.") from None
+    return module
+
+
+class OwnRule:
+    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
+        self._neighbours = me.neighbours
+        self._rule = load_rule(settings.rule)(me, neighbours, settings)
+
+    def step(self, now: Round) -> Update:
+        now.crashed = frozenset(now.crashed)
+        update = self._rule.step(now)
+        if not isinstance(update, Update):
+            raise RunError("its rule must return a dvpp.rule.Update.")
+        theta = _finite(update.theta, "theta")
+        if len(theta) != 2:
+            raise RunError("its rule's theta must be a pair, (f-p, v-q).")
+        for name in update.send.keys() - self._neighbours:
+            raise RunError(f"its rule wrote to '{name}', which is not its neighbour.")
+        send = {name: _finite(values, "message") for name, values in update.send.items()}
+        return Update((theta[0], theta[1]), send)
+
+
+def _finite(values: tuple[float, ...], what: str) -> tuple[float, ...]:
+    numbers = tuple(map(float, values))
+    if len(numbers) > MAX_MESSAGE_VALUES or not all(map(math.isfinite, numbers)):
+        raise RunError(
+            f"its rule's {what} is {str(numbers)[:80]}, but must be at most "
+            f"{MAX_MESSAGE_VALUES} finite numbers."
+        )
+    return numbers

@@ -1,0 +1,152 @@
+"""An aiomqtt client that reconnects by itself, with publishing and receiving as plain calls.
+
+Everything is QoS 0: the protocol above repeats whatever it still needs.
+"""
+
+import asyncio
+import contextlib
+import logging
+import os
+import secrets
+import socket
+import threading
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import aiomqtt
+
+from dvpp.broker.address import Address
+from dvpp.errors import RunError
+
+Handler = Callable[[bytes], None]
+_RETRY_S = 0.2
+_KEEPALIVE_S = 3
+_QUIET = logging.Logger("dvpp.mqtt", logging.CRITICAL)
+
+
+class Connection:
+    def __init__(self, address: Address, name: str) -> None:
+        self.address = address
+        self.connections = 0
+        self.problem = "no answer"
+        """Why the last attempt failed."""
+        self.refusal: RunError | None = None
+        """Set when trying again cannot help."""
+        self._name, self._tls = name, address.tls_context()
+        self._handlers: dict[str, Handler] = {}
+        self._client: aiomqtt.Client | None = None
+        self._writing = threading.RLock()
+        self._publishing = False
+        self._loop = asyncio.get_running_loop()
+        self._task = self._loop.create_task(self._stay_connected())
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    async def subscribe(self, handlers: dict[str, Handler]) -> None:
+        self._handlers.update(handlers)
+        if self._client and handlers:
+            with contextlib.suppress(aiomqtt.MqttError):  # Reconnecting subscribes again.
+                await _subscribe(self._client, handlers)
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Does nothing while disconnected. Another thread may call it while the loop is blocked."""
+        with self._writing:
+            if client := self._client:
+                # aiomqtt's own publish waits for two turns of the loop, which halves the tick rate.
+                self._publishing = True
+                client._client.publish(topic, payload)
+                self._publishing = False
+                self._write(client)
+
+    async def close(self) -> None:
+        self._task.cancel()
+        await asyncio.wait([self._task], timeout=1)
+
+    async def _stay_connected(self) -> None:
+        while not self.refusal:
+            try:
+                async with self._new_client() as client:
+                    self._take_over_callbacks(client)
+                    subscribed: set[str] = set()
+                    while missing := self._handlers.keys() - subscribed:
+                        await _subscribe(client, missing)
+                        subscribed |= missing
+                    self._client, self.connections = client, self.connections + 1
+                    while not client._disconnected.done():
+                        _report_health()
+                        await asyncio.wait([client._disconnected], timeout=1)
+                    client._disconnected.exception()
+                    self.problem = "the connection was lost"
+            except (aiomqtt.MqttError, OSError, UnicodeError) as error:
+                self.problem = str(error)
+                self.refusal = self._refusal(error)
+            finally:
+                self._client = None
+            await asyncio.sleep(_RETRY_S)
+
+    def _new_client(self) -> aiomqtt.Client:
+        address = self.address
+        return aiomqtt.Client(
+            address.host,
+            address.port,
+            identifier=f"{self._name}-{secrets.token_hex(4)}",
+            username=address.username,
+            password=address.password,
+            tls_context=self._tls,
+            keepalive=_KEEPALIVE_S,
+            timeout=_KEEPALIVE_S,
+            logger=_QUIET,
+            # With Nagle's algorithm a tick takes 40 ms.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+    def _take_over_callbacks(self, client: aiomqtt.Client) -> None:
+        def on_message(_paho: Any, _data: Any, message: Any) -> None:
+            # Not at once: paho holds a lock here that publishing may need.
+            if handler := self._handlers.get(message.topic):
+                self._loop.call_soon(handler, message.payload)
+
+        def on_wanting_to_write(*_: Any) -> None:
+            if not self._publishing:
+                self._loop.call_soon_threadsafe(self._write, client)
+
+        paho = client._client
+        paho.disable_logger()
+        paho.on_message, paho.on_publish = on_message, None
+        paho.on_socket_register_write, paho.on_socket_unregister_write = on_wanting_to_write, None
+
+    def _write(self, client: aiomqtt.Client) -> None:
+        with self._writing:
+            paho = client._client
+            if paho.socket() is not None:
+                paho.loop_write()
+            if paho.socket() is not None and paho.want_write():  # The socket's buffer is full.
+                self._loop.call_soon_threadsafe(self._loop.call_later, 0.001, self._write, client)
+
+    def _refusal(self, error: Exception) -> RunError | None:
+        text = str(error).lower()
+        if "not authorized" in text or "bad user name" in text:
+            return RunError(
+                f"the broker at {self.address} refused the login of "
+                f"'{self.address.username or 'anonymous'}'. Check DVPP_BROKER_USERNAME and "
+                "DVPP_BROKER_PASSWORD or DVPP_BROKER_PASSWORD_FILE."
+            )
+        if "certificate_verify_failed" in text:
+            return RunError(
+                f"the certificate of {self.address} is not trusted ({error}). "
+                "Name its authority in DVPP_BROKER_CA_FILE."
+            )
+        return None
+
+
+async def _subscribe(client: aiomqtt.Client, topics: Iterable[str]) -> None:
+    await client.subscribe([(topic, 0) for topic in topics])
+
+
+def _report_health() -> None:
+    """A container's health check looks at this file's age."""
+    if path := os.environ.get("DVPP_HEALTH_FILE"):
+        Path(path).touch()

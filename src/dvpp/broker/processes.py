@@ -1,0 +1,80 @@
+"""Child processes that never outlive the command, however it ends."""
+
+import asyncio
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping, Sequence
+
+from dvpp.broker.address import Address
+from dvpp.errors import RunError
+
+_BROKER_START_S = 60
+
+
+def exit_with_parent() -> None:
+    """The parent holds this process's standard input open, even up to a SIGKILL."""
+
+    def wait() -> None:
+        while os.read(0, 1):
+            pass
+        os._exit(0)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+class Child:
+    def __init__(
+        self, label: str, arguments: Sequence[str], env: Mapping[str, str], reads_output: bool = False
+    ) -> None:
+        self._label = label
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE if reads_output else None,
+            stderr=self._errors,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **env},
+            # Ctrl-C goes to the parent alone, which saves the results first.
+            start_new_session=True,
+        )
+
+    def require_alive(self) -> None:
+        status = self.process.poll()
+        if status is not None:
+            self._errors.seek(0)
+            last_words = self._errors.read().decode(errors="replace").strip().split("\n")[-1]
+            how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+            raise RunError(f"{self._label} died: its process {how}. {last_words}".strip())
+
+    def stop(self) -> None:
+        with self.process, self._errors:
+            self.process.kill()
+
+
+def start_broker() -> Child:
+    return Child("the embedded broker", ["dvpp.broker.embedded"], {}, reads_output=True)
+
+
+async def address_of(broker: Child) -> Address:
+    assert broker.process.stdout
+    try:
+        line = await asyncio.wait_for(asyncio.to_thread(broker.process.stdout.readline), _BROKER_START_S)
+    except TimeoutError:
+        raise RunError(f"the embedded broker did not start within {_BROKER_START_S} s.") from None
+    if not line:
+        broker.process.wait()
+        broker.require_alive()
+    return Address("mqtt", "127.0.0.1", int(line))
+
+
+def start_agent(name: str, address: Address, run_id: str, own_rule: str | None) -> Child:
+    arguments = ["dvpp", "agent", name, "--broker", str(address), "--run-id", run_id, "--with-parent"]
+    login = {
+        "DVPP_BROKER_USERNAME": address.username or "",
+        "DVPP_BROKER_PASSWORD": address.password or "",
+        "DVPP_BROKER_PASSWORD_FILE": "",
+    }
+    return Child(f"agent '{name}'", arguments + (["--rule", own_rule] if own_rule else []), login)

@@ -1,0 +1,156 @@
+"""The commands that run simulations on this machine."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from dvpp.cli import options as o
+from dvpp.errors import RunError
+
+if TYPE_CHECKING:
+    from dvpp.experiments.run import Options
+    from dvpp.scenario.source import Source
+
+_MOST_PRINTED_ROWS = 40
+
+
+def demo(
+    out: o.Out = None,
+    transport: o.TransportName = "mqtt",
+    broker: o.Broker = None,
+    no_report: o.NoReport = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Show what delay and a link failure cost each rule, with agents on MQTT."""
+    from dvpp.cli.console import ConsoleObserver
+    from dvpp.experiments.demo import demo
+
+    folder = o.folder_for(out, "demo")
+    with ConsoleObserver() as observer:
+        rows = demo(folder, _options(transport, broker, no_report, overwrite), observer)
+    _print_runs(rows, ["network", "rule"], folder)
+
+
+def run(
+    scenario: o.ScenarioName,
+    out: o.Out = None,
+    changes: o.Changes = None,
+    transport: o.TransportName = None,
+    broker: o.Broker = None,
+    realtime: o.Realtime = False,
+    forever: o.Forever = False,
+    page_host: o.PageHost = "127.0.0.1",
+    page_port: o.PagePort = None,
+    no_report: o.NoReport = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run one scenario."""
+    source = o.read_source(scenario, changes)
+    live = {"realtime": realtime or forever, "forever": forever, "page": (page_host, page_port)}
+    run_and_print(source, out, _options(transport, broker, no_report, overwrite, **live))
+
+
+def compare(
+    scenario: o.ScenarioName,
+    rules: Annotated[str, Option(help="Separated by commas.")] = "centralized,consensus,robust",
+    out: o.Out = None,
+    changes: o.Changes = None,
+    transport: o.TransportName = None,
+    broker: o.Broker = None,
+    no_report: o.NoReport = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run one scenario with each of several rules."""
+    source = o.read_source(scenario, changes)
+    from dvpp.cli.console import ConsoleObserver
+    from dvpp.experiments.compare import compare
+
+    folder = o.folder_for(out, f"{source.title}-compare")
+    names = [name.strip() for name in rules.split(",") if name.strip()]
+    with ConsoleObserver() as observer:
+        options = _options(transport, broker, no_report, overwrite)
+        rows = compare(source, names, folder, options, observer)
+    _print_runs(rows, ["rule"], folder)
+
+
+def sweep(
+    scenario: o.ScenarioName,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=A,B,C", help="Values of a key, or 1..10. Repeatable.")
+    ] = None,
+    out: o.Out = None,
+    changes: o.Changes = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
+    workers: Annotated[int | None, Option(min=1, help="Local workers. Default: one per core.")] = None,
+    transport: o.TransportName = None,
+    broker: o.Broker = None,
+    no_report: o.NoReport = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run every combination of some values. Repeat the command to resume."""
+    source, values = o.read_source(scenario, changes), o.parse_vary(vary)
+    from dvpp.cli.console import ConsoleObserver
+    from dvpp.experiments.sweep import Farm, sweep
+
+    folder = o.folder_for(out, f"{source.title}-sweep")
+    farm, options = Farm(scheduler, workers, transport, broker), _options(None, None, no_report, overwrite)
+    with ConsoleObserver() as observer:
+        keys, rows = sweep(source, values, folder, farm, options, observer)
+    _print_runs(rows, keys, folder, failures_are_results=True)
+
+
+def paper(out: o.Out = None, no_report: o.NoReport = False, overwrite: o.Overwrite = False) -> None:
+    """Reproduce the paper's three case studies, with figures as PDF and PNG."""
+    from dvpp.cli.console import ConsoleObserver, print_outcome, print_table
+    from dvpp.experiments.paper import paper
+
+    folder = o.folder_for(out, "paper")
+    with ConsoleObserver() as observer:
+        rows = paper(folder, _options(None, None, no_report, overwrite), observer)
+    print_table(rows, {"run": "Run", "f_extreme_hz": "Lowest f, Hz", "f_final_hz": "Final f, Hz"})
+    print_outcome(folder)
+
+
+def run_and_print(source: "Source", out: Path | None, options: "Options") -> None:
+    from dvpp.cli.console import ConsoleObserver, print_outcome, print_table
+    from dvpp.experiments.run import Run
+    from dvpp.report.wording import metric_rows
+
+    folder = o.folder_for(out, source.title)
+    with ConsoleObserver() as observer:
+        run = Run(source, folder, options, observer)
+        summary = run.execute()
+    if run.failure:
+        raise RunError(f"{run.failure} What was recorded is in {folder}.")
+    print_table(metric_rows(summary["metrics"]), {"metric": "Metric", "value": "Value"})
+    if options.realtime:
+        print(f"Largest lag behind real time: {summary['timing']['lag_max_s']:.3f} s")
+    print_outcome(folder)
+
+
+def _options(
+    transport: str | None, broker: str | None, no_report: bool, overwrite: bool, **live: Any
+) -> "Options":
+    from dvpp.experiments.run import Options
+    from dvpp.simulation.deployment import wiring_for
+
+    return Options(wiring_for(transport, broker), not no_report, overwrite, **live)
+
+
+def _print_runs(
+    rows: list[dict[str, Any]], keys: list[str], folder: Path, failures_are_results: bool = False
+) -> None:
+    from dvpp.cli.console import print_outcome, print_table
+    from dvpp.report.wording import HEADLINE_METRICS
+
+    print_table(rows[:_MOST_PRINTED_ROWS], {**{key: key for key in keys}, **HEADLINE_METRICS})
+    if len(rows) > _MOST_PRINTED_ROWS:
+        print(f"... and {len(rows) - _MOST_PRINTED_ROWS} more rows.")
+    troubled = [row for row in rows if row["status"] != "completed"]
+    lines = [f"{', '.join(str(row[key]) for key in keys)}: {row['reason']}" for row in troubled]
+    if lines:
+        print(f"{len(lines)} of {len(rows)} runs failed or are unstable.", *lines[:5], sep="\n")
+    print_outcome(folder)
+    if lines and not failures_are_results:
+        raise RunError(lines[0])

@@ -1,0 +1,64 @@
+"""Several runs side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from dvpp.errors import InputError, Stopped
+from dvpp.experiments import folders
+from dvpp.experiments.observer import Observer
+from dvpp.experiments.run import Options, Run, prepare
+from dvpp.experiments.tables import Row, summary_row, write_csv
+from dvpp.files import write_json, write_text
+from dvpp.scenario.source import Source
+
+COMPARISON_TABLE = "comparison.csv"
+COMPARISON_INDEX = "comparison.json"
+
+
+class Variant(NamedTuple):
+    source: Source
+    labels: Mapping[str, str]
+    """The columns that tell it from the others."""
+
+
+def run_variants(
+    variants: Mapping[str, Variant], folder: Path, options: Options, observer: Observer
+) -> list[Row]:
+    """Each in the subfolder of its name. A run that fails is a row, and the rest go on."""
+    folders.require_free(folder, options.overwrite)
+    observer.progress("design and compile", 0, None)
+    for name, variant in variants.items():
+        folders.require_free(folder / name, options.overwrite, ["scenario.toml"])
+        prepare(variant.source)
+    observer.progress("design and compile", 1, 1)
+    folders.make_ready(folder, options.overwrite)
+    rows = []
+    for name, variant in variants.items():
+        run = Run(variant.source, folder / name, replace(options, report=False), observer, name)
+        rows.append({**variant.labels, **summary_row(run.execute(), run.unstable)})
+        if isinstance(run.failure, Stopped):
+            raise run.failure
+    write_csv(folder / COMPARISON_TABLE, rows)
+    index = {"format_version": folders.RESULT_FORMAT_VERSION, "runs": list(variants)}
+    write_json(folder / COMPARISON_INDEX, index)
+    return rows
+
+
+def compare(
+    source: Source, rules: Sequence[str], folder: Path, options: Options, observer: Observer
+) -> list[Row]:
+    names = [rule.rpartition(":")[2] for rule in rules]
+    if not names or len({name.casefold() for name in names}) < len(names):
+        raise InputError("--rules: name each rule once, as in centralized,consensus.")
+    variants = {
+        name: Variant(source.changed({"adaptation.rule": rule}, "--rules"), {"rule": name})
+        for name, rule in zip(names, rules, strict=True)
+    }
+    rows = run_variants(variants, folder, options, observer)
+    if options.report:
+        from dvpp.report.comparison_report import comparison_report
+
+        write_text(folder / folders.REPORT_FILE, comparison_report(source, folder, rows))
+    return rows

@@ -1,0 +1,47 @@
+"""The demo: what delay and a link failure cost each rule when a cloud passes."""
+
+from pathlib import Path
+from typing import Any
+
+from dvpp.experiments import folders
+from dvpp.experiments.compare import Variant, run_variants
+from dvpp.experiments.observer import Observer
+from dvpp.experiments.run import Options
+from dvpp.experiments.tables import Row
+from dvpp.files import write_text
+from dvpp.scenario.source import Source
+
+_RULES = ("centralized", "consensus", "robust")
+_CLOUD = {"at_s": 2, "type": "capacity", "device": "pv", "p_max_mw": 7}
+_LINK_FAILURE = [
+    {"at_s": at_s, "type": kind, "between": [other, "pv"]}
+    for at_s, kind in ((1, "link_down"), (7, "link_up"))
+    for other in ("wind", "operator")
+]
+_CONDITIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "perfect": ("Every message arrives at once. This is the paper's assumption.", {}),
+    "delay": ("Every message takes 500 ms.", {"network.delay_ms": 500}),
+    "link-failure": (
+        "From 1 s to 7 s the PV plant's links to the operator and to the wind farm are down. "
+        "Its link to the STATCOM still works.",
+        {"events": [_CLOUD, *_LINK_FAILURE]},
+    ),
+}
+
+
+def demo(folder: Path, options: Options, observer: Observer) -> list[Row]:
+    base = Source.read("case2", {"duration_s": 10, "events": [_CLOUD]})
+    variants = {
+        f"{condition}-{rule}": Variant(
+            base.changed({**changes, "adaptation.rule": rule}), {"network": condition, "rule": rule}
+        )
+        for condition, (_, changes) in _CONDITIONS.items()
+        for rule in _RULES
+    }
+    rows = run_variants(variants, folder, options, observer)
+    if options.report:
+        from dvpp.report.comparison_report import demo_report
+
+        conditions = {name: text for name, (text, _) in _CONDITIONS.items()}
+        write_text(folder / folders.REPORT_FILE, demo_report(base, folder, rows, conditions))
+    return rows

@@ -1,0 +1,195 @@
+"""One run, from a scenario to its output folder."""
+
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dvpp import __version__
+from dvpp.agents.host import Traffic
+from dvpp.agents.rules.own import load_rule
+from dvpp.broker.loop import run_to_end
+from dvpp.errors import RunError, Stopped, about, describe
+from dvpp.experiments import folders
+from dvpp.experiments.observer import Observer, stoppable
+from dvpp.files import write_json, write_text
+from dvpp.names import BUILT_IN_RULES
+from dvpp.plant.plant import Plant
+from dvpp.scenario.saving import SCENARIO_FILE, bundle, write_bundle
+from dvpp.scenario.schema import Scenario
+from dvpp.scenario.source import Source
+from dvpp.simulation.deployment import Wiring, open_transport
+from dvpp.simulation.engine import Engine
+from dvpp.simulation.live import Live
+from dvpp.simulation.modes import stability_warnings
+from dvpp.simulation.plan import Plan
+from dvpp.simulation.recorder import Recorder
+from dvpp.simulation.timeseries import TimeseriesWriter
+
+_TICKS_BETWEEN_CHECKS = 100
+_NOTABLE_LAG_S = 0.5
+
+
+@dataclass(frozen=True)
+class Options:
+    wiring: Wiring = field(default_factory=Wiring)
+    report: bool = True
+    overwrite: bool = False
+    realtime: bool = False
+    forever: bool = False
+    page: tuple[str, int | None] = ("127.0.0.1", None)
+    """Where a real-time run serves its page. Without a port, the usual one or any free one."""
+
+
+def prepare(source: Source) -> tuple[Plan, Plant]:
+    """All that can refuse a scenario, before anything is written."""
+    with about(source.name):
+        if source.scenario.adaptation.rule not in BUILT_IN_RULES:
+            with about("adaptation.rule"):
+                load_rule(source.scenario.adaptation.rule)
+        plan = Plan(source.scenario)
+        plant = Plant(plan.scenario, plan.starting_p_max_mw)
+        plan.designs  # noqa: B018
+    return plan, plant
+
+
+class Run:
+    def __init__(
+        self, source: Source, folder: Path, options: Options, observer: Observer, label: str = ""
+    ) -> None:
+        self._started_s = time.perf_counter()
+        self._folder, self._options, self._observer = folder, options, observer
+        self._title, self._label = source.title, label or source.title
+        self._files = bundle(source.scenario)
+        folders.require_free(folder, options.overwrite, self._files)
+        observer.progress(self._label, 0, None)
+        self.plan, self._plant = prepare(source)
+        instability = stability_warnings(self.plan)
+        self.unstable = any("is unstable" in text for text in instability)
+        self._warnings: list[str] = []
+        for text in [*self.plan.capacities.warnings, *self._plant.warnings, *instability]:
+            self._warn(text)
+        self._live = Live(self.plan) if options.realtime else None
+        self._engine: Engine | None = None
+        self._loop_started_s: float | None = None
+        self._loop_s = 0.0
+        self.failure: RunError | None = None
+
+    def execute(self) -> dict[str, Any]:
+        """Returns the summary. A run that fails keeps its recording, and sets `failure`."""
+        with stoppable() as raise_if_stopped, ExitStack() as stack:
+            if self._live:
+                from dvpp.report.live_server import serve
+
+                address = stack.enter_context(serve(self._live, self._title, *self._options.page))
+                self._observer.tell(f"Live page: {address}")
+            folders.make_ready(self._folder, self._options.overwrite)
+            write_bundle(self._files, self._folder)
+            cap_mb = self.plan.scenario.deployment.disk_cap_mb if self._options.forever else None
+            writer = TimeseriesWriter(self._folder, self._options.realtime, cap_mb)
+            sinks = [writer, self._live.show] if self._live else [writer]
+            recorder = Recorder(self.plan, self._plant, sinks)
+            try:
+                run_to_end(self._simulate(recorder, raise_if_stopped))
+            except RunError as error:
+                self.failure = error
+            except KeyboardInterrupt:
+                self.failure = Stopped("the run was interrupted.")
+            except Exception as error:  # Even a full disk or a bug leaves a summary that says so.
+                self.failure = RunError(describe(error))
+            try:
+                recorder.flush()
+            except RunError as divergence:  # It came first, and explains whatever followed.
+                self.failure = divergence
+            writer.close()
+            if self._options.forever and isinstance(self.failure, Stopped):
+                self.failure = None
+            if self._live:
+                self._save_events(recorder.next_tick - 1)
+            summary = self._summary(recorder)
+            write_json(self._folder / folders.SUMMARY_FILE, summary)
+        if self._options.report and recorder.next_tick > 1:
+            from dvpp.report.run_report import run_report
+
+            page = run_report(self._title, self.plan, self._as_run(None), self._folder, summary)
+            write_text(self._folder / folders.REPORT_FILE, page)
+        return summary
+
+    async def _simulate(self, recorder: Recorder, raise_if_stopped: Callable[[], None]) -> None:
+        scenario, live, observer = self.plan.scenario, self._live, self._observer
+        last_tick = sys.maxsize if self._options.forever else scenario.tick_at(scenario.duration_s)
+        total_s = None if self._options.forever else scenario.duration_s
+        wiring = self._options.wiring
+        if wiring.run_id:
+            observer.tell(f"Waiting for the agents: {', '.join(self.plan.hosts())}")
+        async with open_transport(self.plan, wiring, bool(live), raise_if_stopped) as transport:
+            engine = self._engine = Engine(self.plan, self._plant, recorder, transport)
+
+            async def attend(tick: int) -> int:
+                raise_if_stopped()
+                if not live or tick % _TICKS_BETWEEN_CHECKS == 0:
+                    observer.progress(self._label, scenario.time_at(tick), total_s)
+                if live:
+                    await live.attend(engine, tick, lambda: self._save_events(None))
+                return tick + (1 if live else _TICKS_BETWEEN_CHECKS)
+
+            self._loop_started_s = time.perf_counter()
+            try:
+                await engine.run(last_tick, attend)
+                recorder.flush()
+            finally:
+                self._loop_s = time.perf_counter() - self._loop_started_s
+            observer.progress(self._label, scenario.duration_s, total_s)
+
+    def _as_run(self, last_tick: int | None) -> Scenario:
+        """The scenario with the events that really happened."""
+        declared, engine = self.plan.declared, self._engine
+        if not engine:
+            return declared
+        changes: dict[str, Any] = {"events": [*engine.applied, *engine.pending]}
+        if last_tick is not None and last_tick > 0 and self._options.forever:
+            changes["duration_s"] = declared.time_at(last_tick)
+        return declared.model_copy(update=changes)
+
+    def _save_events(self, last_tick: int | None) -> None:
+        write_bundle({SCENARIO_FILE: bundle(self._as_run(last_tick))[SCENARIO_FILE]}, self._folder)
+
+    def _summary(self, recorder: Recorder) -> dict[str, Any]:
+        transport = self._engine.transport if self._engine else None
+        dropped = transport.dropped() if transport else {}
+        metrics = recorder.meter.metrics(transport.traffic() if transport else Traffic())
+        bounded = [name for name, row in self.plan.rows.items() if recorder.meter.reached_bound[row]]
+        if bounded:
+            self._warn(
+                f"θ was held at its bound for {metrics['time_at_theta_bound_s']:g} s in "
+                f"{len(bounded)} device(s), such as '{bounded[0]}'. The excess was not served."
+            )
+        if unusable := sum(count for why, count in dropped.items() if why != "stale"):
+            self._warn(f"{unusable} malformed, oversized or foreign MQTT messages were dropped.")
+        timing = {
+            "setup_s": (self._loop_started_s or time.perf_counter()) - self._started_s,
+            "loop_s": self._loop_s,
+        }
+        if live := self._live:
+            timing |= {"lag_max_s": live.lag_max_s, "lag_final_s": live.lag_s}
+            if live.lag_max_s > _NOTABLE_LAG_S:
+                self._warn(f"the run fell up to {live.lag_max_s:.1f} s behind real time.")
+        return {
+            "format_version": folders.RESULT_FORMAT_VERSION,
+            "dvpp_version": __version__,
+            "status": "failed" if self.failure else "completed",
+            "error": str(self.failure) if self.failure else None,
+            "warnings": self._warnings,
+            "transport": "mqtt" if self._options.wiring.mqtt else "local",
+            "simulated_s": self.plan.scenario.time_at(max(recorder.next_tick - 1, 0)),
+            "metrics": metrics,
+            "timing": timing,
+            "dropped_messages": dropped,
+        }
+
+    def _warn(self, text: str) -> None:
+        self._warnings.append(text)
+        self._observer.warn(text)

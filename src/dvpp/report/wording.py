@@ -1,0 +1,76 @@
+"""How metrics and numbers are put to a reader, in the terminal and in pages."""
+
+from collections.abc import Mapping
+from typing import Any
+
+METRIC_LABELS = {
+    "f_extreme_hz": "Frequency furthest from nominal, Hz",
+    "rocof_max_hz_per_s": "Largest rate of change of frequency, Hz/s",
+    "f_final_hz": "Final frequency, Hz",
+    "tracking_error_max_mw": "Largest error against T_des, MW",
+    "tracking_error_rms_mw": "RMS error against T_des, MW",
+    "tracking_error_max_mvar": "Largest error against T_des, Mvar",
+    "tracking_error_rms_mvar": "RMS error against T_des, Mvar",
+    "theta_sum_error_max": "Largest |Σθ − 1|",
+    "theta_sum_peak": "Highest Σθ",
+    "theta_sum_final_fp": "Final Σθ, f-p",
+    "theta_sum_final_vq": "Final Σθ, v-q",
+    "allocation_error_max": "Largest allocation error",
+    "allocation_error_final": "Final allocation error",
+    "allocation_settling_s": "Time to within 1 % of the allocation, s",
+    "time_at_limits_s": "Time with a converter at a limit, s",
+    "time_at_theta_bound_s": "Time with a θ at its bound, s",
+    "messages_sent": "Messages sent",
+    "messages_lost": "Messages lost",
+    "bytes_sent": "Bytes sent",
+    "bytes_lost": "Bytes lost",
+}
+HEADLINE_METRICS = {
+    "theta_sum_final_fp": "Final Σθ",
+    "allocation_settling_s": "Settles in, s",
+    "tracking_error_rms_mw": "RMS error, MW",
+    "f_extreme_hz": "Extreme f, Hz",
+    "messages_sent": "Messages",
+}
+DESIGN_HEADINGS = {
+    "device": "Device",
+    "channel": "Channel",
+    "alike": "Units",
+    "integral_gain_per_s": "Integral gain, 1/s",
+    "gamma": "γ",
+    "true_norm": "True norm",
+    "sampled_margin": "Sampled margin",
+    "note": "Design",
+}
+MODE_HEADINGS = {
+    "frequency_hz": "Frequency, Hz",
+    "damping_ratio": "Damping ratio",
+    "real_per_s": "Real part, 1/s",
+    "states": "States that take part most",
+}
+RULE_SUMMARIES = {
+    "fixed": "The shares never change.",
+    "centralized": "Devices report their capacity to an operator, which sends back the shares.",
+    "consensus": "The paper's peer-to-peer filter: neighbours pass share to each other.",
+    "robust": "Peer-to-peer: devices add up their capacities along a tree that repairs itself.",
+    "aimd": "Shares rise steadily, and an operator calls a cut when their sum is too high.",
+}
+
+
+def cell_text(row: Mapping[str, Any], key: str) -> str:
+    value = row.get(key)
+    if value is None:
+        return "never" if key == "allocation_settling_s" and key in row else ""
+    if isinstance(value, float) and key.startswith(("f_", "theta_sum")):
+        return f"{value:.4f}"
+    if isinstance(value, float):
+        return f"{round(value, 9):.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
+    return f"{value:,}" if key in METRIC_LABELS else str(value)
+
+
+def metric_rows(metrics: Mapping[str, Any]) -> list[dict[str, str]]:
+    return [
+        {"metric": label, "value": cell_text(metrics, key)}
+        for key, label in METRIC_LABELS.items()
+        if key in metrics
+    ]

@@ -1,0 +1,88 @@
+"""What an update rule sees and returns. Public: a rule of your own is written against this.
+
+Pairs are (f-p channel, v-q channel). Capacities are per unit on the DVPP's rating.
+"""
+
+from collections.abc import Mapping, Sequence, Set
+from typing import Protocol
+
+from msgspec import Struct
+
+__all__ = ["Agent", "Message", "Round", "Rule", "Settings", "Share", "Update"]
+
+
+class Share(Struct, frozen=True):
+    """A device's part in one channel at the start of the run."""
+
+    adapts: bool = False
+    """True for a low-pass device. Any other has no θ."""
+    theta: float = 0.0
+    capacity_pu: float = 0.0
+    target: float = 0.0
+    """What the θ of the DVPP's low-pass devices should add up to."""
+    theta_per_capacity: float = 0.0
+    """θ/y, which at the start is the same for all of them."""
+    group: int = 0
+    """Low-pass devices with the same time constant form a group."""
+    group_sums: tuple[float, ...] = ()
+    """The sum of θ in each group. Empty if no device adapts in this channel."""
+    follows: bool = False
+    """True for a band-pass or high-pass device, which needs the group sums."""
+    followed: bool = False
+    """True if the DVPP has any such device."""
+
+
+class Agent(Struct, frozen=True):
+    name: str
+    dvpp: str
+    rank: int
+    """Its place in the scenario's list of devices."""
+    neighbours: tuple[str, ...]
+    neighbour_ranks: tuple[int, ...]
+    shares: tuple[Share, Share]
+
+
+class Settings(Struct, frozen=True):
+    """The scenario's [adaptation] table, and its network.timeout_s."""
+
+    rule: str
+    period_s: float
+    timeout_s: float
+    gain: float
+    threshold: float
+    heartbeat_s: float
+    options: dict[str, bool | int | float | str]
+
+
+class Message(Struct, order=True, gc=False):
+    received_s: float
+    sender: str
+    sent_s: float
+    values: tuple[float, ...]
+
+
+class Round(Struct, gc=False):
+    time_s: float
+    capacity_pu: tuple[float, float]
+    inbox: Sequence[Message]
+    """In order of arrival. It may hold duplicates, and old messages after newer ones."""
+    crashed: Set[str]
+    """The neighbours that are known to be down."""
+
+
+class Update(Struct, gc=False):
+    theta: tuple[float, float]
+    send: Mapping[str, tuple[float, ...]] = {}
+    """By neighbour."""
+    group_sums: tuple[Sequence[float], Sequence[float]] | None = None
+    """A rule of your own leaves this out: dvpp relays the sums through the graph for it."""
+
+
+class Rule(Protocol):
+    """One instance runs in each device's agent. A restart makes a new one."""
+
+    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None: ...
+
+    def step(self, now: Round) -> Update:
+        """Called once every period."""
+        ...

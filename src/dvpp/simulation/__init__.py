@@ -1,0 +1,1 @@
+"""One run: its plan, its loop, its recording and its metrics. Internal."""

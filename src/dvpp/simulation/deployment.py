@@ -1,0 +1,85 @@
+"""Opening a run's transport, with the processes that it needs."""
+
+import secrets
+from collections.abc import AsyncIterator, Callable
+from contextlib import ExitStack, asynccontextmanager
+from dataclasses import dataclass
+
+from dvpp.broker import processes
+from dvpp.broker.address import Address, parse_address
+from dvpp.errors import InputError, describe, suggest
+from dvpp.names import BUILT_IN_RULES
+from dvpp.simulation.plan import Plan
+from dvpp.simulation.transport import LocalTransport, Transport
+
+_REACH_BROKER_S = 5.0
+
+
+@dataclass(frozen=True)
+class Wiring:
+    mqtt: bool = False
+    broker: Address | None = None
+    """Without one, the embedded broker starts."""
+    run_id: str | None = None
+    """With one, the agents are started by someone else."""
+
+
+def wiring_for(transport: str | None, broker: str | None) -> Wiring:
+    """From the user's --transport and --broker."""
+    if transport not in (None, "local", "mqtt"):
+        raise InputError(f"--transport: '{transport}' is unknown. {suggest(transport, ['local', 'mqtt'])}")
+    if transport == "local" and broker:
+        raise InputError("--broker implies --transport mqtt. Leave out one of the two.")
+    return Wiring(transport == "mqtt" or bool(broker), parse_address(broker) if broker else None)
+
+
+@asynccontextmanager
+async def open_transport(
+    plan: Plan, wiring: Wiring, live: bool, raise_if_stopped: Callable[[], None]
+) -> AsyncIterator[Transport]:
+    if not wiring.mqtt or not plan.rows:
+        yield LocalTransport(plan)
+        return
+    from dvpp.broker.plant_side import MqttTransport, Patience, Seat
+    from dvpp.broker.protocol import Topics
+
+    seats = [
+        Seat(name, plan.host_config(agents), [plan.rows[a] for a in agents if a in plan.rows])
+        for name, agents in plan.hosts().items()
+    ]
+    limits, rule = plan.scenario.deployment, plan.scenario.adaptation.rule
+    patience = Patience(live, limits.dead_after_s, limits.stuck_after_s, limits.start_within_s)
+    topics = Topics(wiring.run_id or secrets.token_hex(6))
+    watched: list[processes.Child] = []
+
+    def watch() -> None:
+        raise_if_stopped()
+        for child in watched:
+            child.require_alive()
+
+    with ExitStack() as children:
+        address = wiring.broker
+        if address is None:
+            watched.append(processes.start_broker())
+            children.callback(watched[0].stop)
+            address = await processes.address_of(watched[0])
+        address = address.logging_in_as("plant")
+        transport = MqttTransport(seats, address, topics, patience, watch)
+        error = ""
+        try:
+            brokers = len(watched)
+            if wiring.run_id is None:
+                await transport.require_broker(_REACH_BROKER_S)
+                for seat in seats:
+                    own_rule = None if rule in BUILT_IN_RULES else rule
+                    watched.append(processes.start_agent(seat.name, address, topics.run_id, own_rule))
+                    children.callback(watched[-1].stop)
+            await transport.start()
+            if live:  # From now on an agent's death is a crash, not the end.
+                del watched[brokers:]
+            yield transport
+        except BaseException as failure:
+            error = describe(failure)
+            raise
+        finally:
+            await transport.close(error)

@@ -1,0 +1,88 @@
+"""The lock-step loop: events, then the agents, then the recording, then the plant."""
+
+import bisect
+from collections.abc import Awaitable, Callable, Sequence
+
+import numpy as np
+
+from dvpp.network.faults import Fault
+from dvpp.network.graphs import as_fault
+from dvpp.plant.plant import Plant
+from dvpp.scenario.events import AgentEvent, CapacityEvent, Event, LoadEvent
+from dvpp.simulation.plan import Plan
+from dvpp.simulation.recorder import Recorder
+from dvpp.simulation.transport import Transport
+
+_CAPACITY_BLOCK_TICKS = 200
+
+
+class Engine:
+    def __init__(self, plan: Plan, plant: Plant, recorder: Recorder, transport: Transport) -> None:
+        self.plan, self.recorder, self.transport = plan, recorder, transport
+        self.applied: list[Event] = []
+        self.pending = sorted(plan.scenario.events, key=self._tick_of)
+        self._plant = plant
+        self._varying = np.array(plan.capacities.varying, dtype=int)
+        self._ceilings_mw = np.full(len(plan.rows), np.inf)
+        self._block_mw = np.empty((0, 0))
+
+    def inject(self, event: Event) -> None:
+        """Add an event at a tick that has not run yet, after those that are due then."""
+        bisect.insort(self.pending, event, key=self._tick_of)
+
+    async def run(self, last_tick: int, attend: Callable[[int], Awaitable[int]]) -> None:
+        """`attend` is called before a tick, and returns the tick before which to call it next."""
+        plant, transport, record = self._plant, self.transport, self.recorder.add
+        measured, outputs, varying = plant.measured, transport.outputs, len(self._varying) > 0
+        tick = 0
+        while tick <= last_tick:
+            stop = min(await attend(tick), last_tick + 1)
+            faults = self._apply_due(tick)
+            stop = min(stop, self._tick_of(self.pending[0])) if self.pending else stop
+            for tick in range(tick, stop):  # noqa: B020
+                if varying:
+                    self._follow_weather(tick)
+                for real in await transport.exchange(tick, measured, faults):
+                    values = {"type": real.type, "agent": real.agents[0]}
+                    at_s = self.plan.scenario.time_at(tick)
+                    self._apply(AgentEvent.model_validate({"at_s": at_s, **values}), tick)
+                record(outputs)
+                plant.advance(tick, outputs)
+                faults = ()
+            tick = stop
+
+    def _tick_of(self, event: Event) -> int:
+        return self.plan.scenario.tick_at(event.at_s)
+
+    def _apply_due(self, tick: int) -> Sequence[Fault]:
+        faults = []
+        while self.pending and self._tick_of(self.pending[0]) <= tick:
+            event = self.pending.pop(0)
+            is_about_life = isinstance(event, AgentEvent) and event.type in ("crash", "restart")
+            if is_about_life and self.transport.is_absent(getattr(event, "agent", "")):
+                continue
+            self._apply(event, tick)
+            if fault := as_fault(event, tick):
+                faults.append(fault)
+        return faults
+
+    def _apply(self, event: Event, tick: int) -> None:
+        self.recorder.flush()
+        self.recorder.meter.note_event(self.plan.scenario.time_at(tick))
+        self.applied.append(event)
+        rows = self.plan.rows
+        if isinstance(event, LoadEvent):
+            self._plant.add_load(event.bus, event.p_mw)
+        elif isinstance(event, CapacityEvent):
+            row = rows[event.device]
+            self._plant.p_max_mw[row] = self._ceilings_mw[row] = event.p_max_mw
+        elif isinstance(event, AgentEvent) and event.agent in rows:
+            if event.type in ("crash", "restart"):
+                self.recorder.alive[rows[event.agent]] = event.type == "restart"
+
+    def _follow_weather(self, tick: int) -> None:
+        varying, place = self._varying, tick % _CAPACITY_BLOCK_TICKS
+        if place == 0:
+            times_s = (tick + np.arange(_CAPACITY_BLOCK_TICKS)) * self.plan.scenario.tick_s
+            self._block_mw = self.plan.capacities.at(times_s)[:, varying]
+        self._plant.p_max_mw[varying] = np.minimum(self._block_mw[place], self._ceilings_mw[varying])

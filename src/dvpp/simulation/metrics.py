@@ -1,0 +1,108 @@
+"""A run's metrics, gathered from every tick as it goes, in constant memory."""
+
+import math
+
+import numpy as np
+
+from dvpp import signals
+from dvpp.agents.host import Traffic
+from dvpp.arrays import Floats
+from dvpp.simulation.columns import Columns
+from dvpp.simulation.plan import Plan
+
+_ROCOF_WINDOW_S = 0.5
+_SETTLED_ERROR = 0.01
+_AT_LIMIT_PU = 1e-5
+Metrics = dict[str, float | None]
+
+
+def leading_machine(plan: Plan) -> str:
+    """The largest machine, whose frequency stands for the grid's."""
+    machines = plan.scenario.machines
+    return max(machines, key=lambda name: machines[name].rating_mva)
+
+
+class Meter:
+    def __init__(self, plan: Plan) -> None:
+        scenario = plan.scenario
+        self._tick_s, self._nominal_hz = scenario.tick_s, scenario.grid.frequency_hz
+        self._frequency = f"{leading_machine(plan)}.f_hz"
+        self._recent_hz = np.full(max(1, round(_ROCOF_WINDOW_S / self._tick_s)), self._nominal_hz)
+        self._values: Metrics = {}
+        self._squares = {"mw": 0.0, "mvar": 0.0}
+        self._ticks = self._ticks_at_limit = self._ticks_at_bound = 0
+        self._p_max_mw = plan.starting_p_max_mw
+        self._disturbed_s = self._settling_s = 0.0
+        self.reached_bound = np.zeros(len(plan.rows), dtype=bool)
+
+    def note_event(self, time_s: float) -> None:
+        self._disturbed_s = time_s
+
+    def add(self, columns: Columns, measured: Floats, outputs: Floats) -> None:
+        self._ticks += len(measured)
+        self._add_frequency(columns[self._frequency])
+        for power, unit in (("dp", "mw"), ("dq", "mvar")):
+            desired = _ending(columns, f".{power}_des_{unit}")
+            if len(desired):
+                worst = np.abs(_ending(columns, f".{power}_{unit}") - desired).max(axis=0)
+                self._squares[unit] += float(worst @ worst)
+                self._raise(f"tracking_error_max_{unit}", worst.max())
+                self._values[f"tracking_error_rms_{unit}"] = math.sqrt(self._squares[unit] / self._ticks)
+        for channel in ("fp", "vq"):
+            sums = _ending(columns, f".theta_sum_{channel}")
+            if len(sums):
+                self._raise("theta_sum_error_max", np.abs(sums - 1).max())
+                self._raise("theta_sum_peak", sums.max())
+                self._values[f"theta_sum_final_{channel}"] = max(sums[:, -1].tolist(), key=_distance_from_one)
+        self._add_allocation(columns, measured[:, :, signals.P_MAX_MW])
+        clipped = np.abs(measured[:, :, signals.CLIPPED : signals.CLIPPED + 2]) > _AT_LIMIT_PU
+        self._ticks_at_limit += int(clipped.any(axis=(1, 2)).sum())
+        at_bound = outputs[:, :, signals.AT_THETA_BOUND] > 0
+        self._ticks_at_bound += int(at_bound.any(axis=1).sum())
+        self.reached_bound |= at_bound.any(axis=0)
+
+    def metrics(self, traffic: Traffic) -> Metrics:
+        return {
+            **self._values,
+            "time_at_limits_s": round(self._ticks_at_limit * self._tick_s, 9),
+            "time_at_theta_bound_s": round(self._ticks_at_bound * self._tick_s, 9),
+            "messages_sent": traffic.sent,
+            "messages_lost": traffic.sent - traffic.delivered - traffic.under_way,
+            "bytes_sent": traffic.sent_bytes,
+            "bytes_lost": traffic.sent_bytes - traffic.delivered_bytes - traffic.under_way_bytes,
+        }
+
+    def _add_frequency(self, f_hz: Floats) -> None:
+        window, nominal_hz = len(self._recent_hz), self._nominal_hz
+        extremes_hz = [self._values.get("f_extreme_hz") or nominal_hz, f_hz.min(), f_hz.max()]
+        self._values["f_extreme_hz"] = float(max(extremes_hz, key=lambda f: abs(f - nominal_hz)))
+        joined_hz = np.concatenate([self._recent_hz, f_hz])
+        steepest_hz = np.abs(f_hz - joined_hz[:-window]).max()
+        self._raise("rocof_max_hz_per_s", steepest_hz / (window * self._tick_s))
+        self._values["f_final_hz"], self._recent_hz = float(f_hz[-1]), joined_hz[-window:]
+
+    def _add_allocation(self, columns: Columns, p_max_mw: Floats) -> None:
+        errors = _ending(columns, ".allocation_error_fp", ".allocation_error_vq")
+        if not len(errors):
+            return
+        error, times_s = errors.max(axis=0), columns["time_s"]
+        moved = (np.diff(p_max_mw, axis=0, prepend=self._p_max_mw[None]) != 0).any(axis=1)
+        disturbed_s = np.maximum.accumulate(np.where(moved, times_s, self._disturbed_s))
+        self._p_max_mw, self._disturbed_s = p_max_mw[-1].copy(), float(disturbed_s[-1])
+        unsettled_s = (times_s - disturbed_s + self._tick_s)[error > _SETTLED_ERROR]
+        self._settling_s = max(self._settling_s, round(float(unsettled_s.max(initial=0)), 9))
+        self._raise("allocation_error_max", error.max())
+        self._values["allocation_error_final"] = float(error[-1])
+        settled = error[-1] <= _SETTLED_ERROR
+        self._values["allocation_settling_s"] = self._settling_s if settled else None
+
+    def _raise(self, name: str, value: float) -> None:
+        self._values[name] = max(self._values.get(name) or 0.0, float(value))
+
+
+def _ending(columns: Columns, *endings: str) -> Floats:
+    return np.array([values for name, values in columns.items() if name.endswith(endings)])
+
+
+def _distance_from_one(value: float) -> float:
+    return abs(value - 1)

@@ -1,0 +1,156 @@
+"""Everything that is worked out before a run's first tick. Bad input surfaces here."""
+
+from collections.abc import Collection
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from dvpp.agents.config import DeviceConfig, HostConfig, Law
+from dvpp.control.designs import Design, design_all
+from dvpp.control.participation import Participation, participations
+from dvpp.errors import InputError
+from dvpp.names import CHANNELS, OPERATOR, RULES_WITH_OPERATOR
+from dvpp.network.faults import LinkSpec
+from dvpp.network.graphs import communication_graph
+from dvpp.rule import Agent, Settings, Share
+from dvpp.scenario.capacity import Capacities
+from dvpp.scenario.fleet import expanded
+from dvpp.scenario.schema import Scenario
+
+_MOST_AGENTS_WITH_OWN_PROCESS = 16
+_PROCESSES_FOR_A_FLEET = 2
+
+
+class Plan:
+    def __init__(self, declared: Scenario) -> None:
+        self.declared = declared
+        scenario = self.scenario = expanded(declared)
+        self.capacities = Capacities(scenario)
+        self.starting_p_max_mw = self.capacities.at(np.zeros(1))[0]
+        self.parts = participations(scenario)
+        self.rows = {name: row for row, name in enumerate(scenario.devices)}
+        self.shares = {
+            (name, part.channel): share
+            for part in self.parts
+            for name, share in self._starting_shares(part).items()
+        }
+        self.possible_links = communication_graph(scenario)
+        self.graph = self._links_in_use()
+        """The agents that run, and the links that the rule uses."""
+        self._check_connected()
+
+    @cached_property
+    def designs(self) -> dict[tuple[str, str], Design]:
+        return design_all(self.scenario, self.parts)
+
+    def hosts(self) -> dict[str, list[str]]:
+        """The agents of each process, by the process's name."""
+        agents, processes = list(self.graph), self.scenario.deployment.processes
+        if processes is None and len(agents) > _MOST_AGENTS_WITH_OWN_PROCESS:
+            processes = _PROCESSES_FOR_A_FLEET
+        if processes is None or processes >= len(agents):
+            return {name: [name] for name in agents}
+        blocks = np.array_split(np.array(agents), processes)
+        return {f"host-{number}": block.tolist() for number, block in enumerate(blocks, start=1)}
+
+    def host_config(self, agents: Collection[str]) -> HostConfig:
+        scenario, adaptation = self.scenario, self.scenario.adaptation
+        parts = {(part.dvpp, part.channel): part for part in self.parts}
+        laws: dict[Design, int] = {}
+        devices = []
+        for name in (name for name in agents if name != OPERATOR):
+            device = scenario.devices[name]
+            fp, vq = (
+                laws.setdefault(design, len(laws)) if design else None
+                for design in (self.designs.get((name, channel)) for channel in CHANNELS)
+            )
+            most_fp, most_vq = (
+                part.theta_max(name) if part else 1.0
+                for part in (parts.get((device.dvpp, channel)) for channel in CHANNELS)
+            )
+            dvpp_mva = scenario.dvpps[device.dvpp].rating_mva
+            devices.append(DeviceConfig(name, device.rating_mva, dvpp_mva, (fp, vq), (most_fp, most_vq)))
+        known = dict.fromkeys([*agents, *(other for name in agents for other in self.graph[name])])
+        return HostConfig(
+            seed=scenario.seed,
+            tick_s=scenario.tick_s,
+            ticks_per_round=scenario.ticks_per_round,
+            settings=Settings(
+                rule=adaptation.rule,
+                period_s=adaptation.period_ms / 1000,
+                timeout_s=scenario.network.timeout_s,
+                gain=adaptation.gain,
+                threshold=adaptation.threshold,
+                heartbeat_s=adaptation.heartbeat_s,
+                options=adaptation.options,
+            ),
+            agents=list(agents),
+            devices=devices,
+            laws=[Law(d.sampled_a, d.sampled_b, d.c, d.gains) for d in laws],
+            directory={name: self._agent(name) for name in known},
+            links=[LinkSpec(*link) for link in self.graph.in_edges(agents, data="quality")],
+        )
+
+    def _agent(self, name: str) -> Agent:
+        fp, vq = (self.shares.get((name, channel), Share()) for channel in CHANNELS)
+        neighbours = tuple(self.graph[name])
+        ranks = tuple(self.rows.get(other, -1) for other in neighbours)
+        dvpp = "" if name == OPERATOR else self.scenario.devices[name].dvpp
+        return Agent(name, dvpp, self.rows.get(name, -1), neighbours, ranks, (fp, vq))
+
+    def _starting_shares(self, part: Participation) -> dict[str, Share]:
+        p_max_mw = dict(zip(self.rows, self.starting_p_max_mw.tolist(), strict=True))
+        capacities_pu = {name: part.capacity_pu(name, p_max_mw[name]) for name in part.lowpass}
+        if not any(capacities_pu.values()):  # A start at night: the nominal shares wait for the sun.
+            p_max_mw = dict(zip(self.rows, self.capacities.nominal_mw.tolist(), strict=True))
+        theta, followers = part.allocation(p_max_mw), set(part.followers)
+        total_pu = sum(part.capacity_pu(name, p_max_mw[name]) for name in part.lowpass)
+        sums = tuple(part.group_sums(theta))
+        return {
+            name: Share(
+                adapts=name in theta,
+                theta=theta.get(name, 0.0),
+                capacity_pu=capacities_pu.get(name, 0.0),
+                target=part.target,
+                theta_per_capacity=part.target / total_pu if total_pu else 0.0,
+                group=part.group(name) if name in theta else 0,
+                group_sums=sums,
+                follows=name in followers,
+                followed=bool(followers),
+            )
+            for name in self.scenario.members(part.dvpp)
+        }
+
+    def _links_in_use(self) -> nx.DiGraph:
+        rule = self.scenario.adaptation.rule
+        adapting = {part.dvpp for part in self.parts if part.lowpass and rule != "fixed"}
+        talking = {name for name, unit in self.scenario.devices.items() if unit.dvpp in adapting}
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.scenario.devices)
+        graph.add_edges_from(
+            (sender, receiver, data)
+            for sender, receiver, data in self.possible_links.edges(data=True)
+            if (sender in talking or receiver in talking)
+            and (OPERATOR in (sender, receiver)) == (rule in RULES_WITH_OPERATOR)
+        )
+        return graph
+
+    def _check_connected(self) -> None:
+        rule = self.scenario.adaptation.rule
+        for part in self.parts if rule not in ("fixed", *RULES_WITH_OPERATOR) else ():
+            if not part.lowpass:
+                continue
+            self._require_paths(part, part.lowpass + part.followers, self.graph, "")
+            if rule == "consensus":
+                among = f" through low-pass devices, the only ones in its {part.channel} filter"
+                self._require_paths(part, part.lowpass, self.graph.subgraph(part.lowpass), among)
+
+    def _require_paths(self, part: Participation, names: list[str], graph: nx.DiGraph, how: str) -> None:
+        reached = {names[0], *nx.descendants(graph, names[0])}
+        for name in (name for name in names if name not in reached):
+            raise InputError(
+                f"network: the graph of {part.dvpp} is disconnected for the rule "
+                f"'{self.scenario.adaptation.rule}': no path leads from '{names[0]}' to "
+                f"'{name}'{how}. Add a link, or choose another rule."
+            )

@@ -1,0 +1,51 @@
+"""How the plant reaches the agents, and the way that needs no broker."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from dvpp.agents.host import Host, Traffic
+from dvpp.arrays import Floats
+from dvpp.network.faults import Fault
+from dvpp.simulation.plan import Plan
+
+
+class Transport(Protocol):
+    outputs: Floats
+    """The agents' latest answers, a row for each device."""
+
+    async def exchange(self, tick: int, measured: Floats, faults: Sequence[Fault]) -> Sequence[Fault]:
+        """Run the agents for one tick. Returns real crashes and restarts, which took effect in it."""
+        ...
+
+    def is_absent(self, agent: str) -> bool:
+        """Whether its process is really gone, so that no event can restart it."""
+        ...
+
+    def traffic(self) -> Traffic: ...
+
+    def dropped(self) -> dict[str, int]:
+        """Unusable MQTT messages, by reason."""
+        ...
+
+
+class LocalTransport:
+    def __init__(self, plan: Plan) -> None:
+        self._host = Host(plan.host_config(list(plan.graph)))
+        self._host.controllers.warm_up()
+        self.outputs = self._host.controllers.outputs
+
+    async def exchange(self, tick: int, measured: Floats, faults: Sequence[Fault]) -> Sequence[Fault]:
+        host = self._host
+        for fault in faults:
+            host.apply(fault)
+        host.step(tick, measured, host.outbox)
+        return ()
+
+    def is_absent(self, agent: str) -> bool:
+        return False
+
+    def traffic(self) -> Traffic:
+        return self._host.traffic()
+
+    def dropped(self) -> dict[str, int]:
+        return {}
