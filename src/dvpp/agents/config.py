@@ -31,6 +31,7 @@ class HostConfig(Struct, frozen=True):
     tick_s: float
     ticks_per_round: int
     settings: Settings
+    followers_cover_deficit: bool
     agents: list[str]
     devices: list[DeviceConfig]
     laws: list[Law]

@@ -43,7 +43,7 @@ class Controllers:
         self._theta = self.channels["theta"]
         self._sums = np.zeros((count, 2, rows - 1))
         self._scratch = np.zeros(order)
-        self._tick_s = config.tick_s
+        self._tick_s, self._covers_deficit = config.tick_s, config.followers_cover_deficit
         self._shares = [config.directory[device.name].shares for device in config.devices]
         for row, device in enumerate(config.devices):
             for channel, index in enumerate(device.laws):
@@ -68,9 +68,15 @@ class Controllers:
 
     def set_group_sums(self, row: int, sums: tuple[Sequence[float], Sequence[float]]) -> None:
         for channel, share in enumerate(self._shares[row]):
-            if share.follows:
-                for group, value in enumerate(sums[channel][: self._sums.shape[2]]):
-                    self._sums[row, channel, group] = value
+            if not share.follows:
+                continue
+            values, scale = sums[channel], 1.0
+            if not self._covers_deficit:
+                # Scaled to their target, the sums leave a follower no steady response.
+                values = values if sum(values) > 1e-9 else share.group_sums
+                scale = share.target / sum(values) if share.target else 0.0
+            for group, value in enumerate(values[: self._sums.shape[2]]):
+                self._sums[row, channel, group] = scale * value
 
     def warm_up(self) -> None:
         """Load the compiled code now. At rest, a step changes no state."""

@@ -15,8 +15,7 @@ from dvpp.errors import InputError
 _LEAST_MARGIN = 0.5
 _BOUND_TOLERANCE = 0.01
 _LARGEST_MISMATCH = 0.5
-# γ is aimed at these fractions of the reference's peak. A θ that may jump allows no less than 0.5.
-_AIMED_GAMMA_FIXED, _AIMED_GAMMA_SCHEDULED = 0.02, 0.25
+_AIMED_GAMMA_PER_PEAK = 0.02
 
 
 def synthesise(brief: Brief) -> Design:
@@ -83,8 +82,7 @@ def _problem(brief: Brief, safe_gain_per_s: float) -> Problem:
     if brief.alpha:
         return problem
     # Matching exactly takes γ ≥ α (‖reference‖₂ / μ)². So this α leaves room for it.
-    aim = _AIMED_GAMMA_SCHEDULED if len(reference.c) > 1 else _AIMED_GAMMA_FIXED
-    alpha = aim * verify.reference_peak(problem) / problem.reference_h2_norm() ** 2
+    alpha = _AIMED_GAMMA_PER_PEAK * verify.reference_peak(problem) / problem.reference_h2_norm() ** 2
     return dataclasses.replace(problem, alpha=alpha)
 
 

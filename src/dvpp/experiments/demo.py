@@ -43,5 +43,5 @@ def demo(folder: Path, options: Options, observer: Observer) -> list[Row]:
         from dvpp.report.comparison_report import demo_report
 
         conditions = {name: text for name, (text, _) in _CONDITIONS.items()}
-        write_text(folder / folders.REPORT_FILE, demo_report(base, folder, rows, conditions))
+        write_text(folder / folders.REPORT_FILE, demo_report(folder, rows, conditions))
     return rows

@@ -114,7 +114,8 @@ class Run:
         if self._options.report and recorder.next_tick > 1:
             from dvpp.report.run_report import run_report
 
-            page = run_report(self._title, self.plan, self._as_run(None), self._folder, summary)
+            plan = Plan(self._as_run(None)) if self._live else self.plan
+            page = run_report(self._title, plan, self._folder, summary)
             write_text(self._folder / folders.REPORT_FILE, page)
         return summary
 

@@ -56,6 +56,14 @@ def check_link(between: list[str] | None, graph: nx.DiGraph) -> None:
         )
 
 
+def node_places(graph: nx.Graph) -> dict[str, tuple[float, float]]:
+    """Within the unit circle: the operator in the middle, and the devices around it."""
+    names = [name for name in graph if name != OPERATOR and graph.degree[name]]
+    angles = {name: 2 * math.pi * at / len(names) for at, name in enumerate(names)}
+    places = {name: (math.sin(angle), math.cos(angle)) for name, angle in angles.items()}
+    return {**places, OPERATOR: (0.0, 0.0)} if OPERATOR in graph else places
+
+
 def as_fault(event: events.Event, tick: int) -> Fault | None:
     """None for an event that concerns the plant."""
     if isinstance(event, events.LinkEvent | events.QualityEvent):

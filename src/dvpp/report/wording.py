@@ -64,7 +64,7 @@ def cell_text(row: Mapping[str, Any], key: str) -> str:
     if isinstance(value, float) and key.startswith(("f_", "theta_sum")):
         return f"{value:.4f}"
     if isinstance(value, float):
-        return f"{round(value, 9):.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
+        return f"{round(value, 9) + 0.0:.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
     return f"{value:,}" if key in METRIC_LABELS else str(value)
 
 

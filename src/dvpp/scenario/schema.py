@@ -21,6 +21,7 @@ class Adaptation(Table):
     gain: Positive = 1.0
     threshold: Probability = 0.0
     heartbeat_s: Positive = 1.0
+    followers_cover_deficit: bool = False
     options: dict[str, bool | int | float | str] = {}
 
 

@@ -85,6 +85,7 @@ class Plan:
                 heartbeat_s=adaptation.heartbeat_s,
                 options=adaptation.options,
             ),
+            followers_cover_deficit=adaptation.followers_cover_deficit,
             agents=list(agents),
             devices=devices,
             laws=[Law(d.sampled_a, d.sampled_b, d.c, d.gains) for d in laws],

@@ -1,0 +1,134 @@
+"""The public functions. Without `out`, files go to a temporary folder that lasts with the result."""
+
+import os
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dvpp.api.results import Design, Result, Study
+from dvpp.api.scenario import Scenario
+from dvpp.errors import Stopped, about
+from dvpp.experiments import compare as comparing
+from dvpp.experiments import design as designing
+from dvpp.experiments import sweep as sweeping
+from dvpp.experiments.observer import Observer
+from dvpp.experiments.run import Options, Run
+from dvpp.scenario.source import Source
+from dvpp.simulation.deployment import wiring_for
+from dvpp.simulation.modes import find_modes
+from dvpp.simulation.plan import Plan
+
+PathLike = str | os.PathLike[str]
+ScenarioLike = Scenario | PathLike
+
+
+def load(scenario: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a built-in scenario or a TOML file, with any dotted keys changed."""
+    return Scenario(Source.read(scenario if isinstance(scenario, str) else Path(scenario), changes, "changes"))
+
+
+def run(
+    scenario: ScenarioLike,
+    *,
+    out: PathLike | None = None,
+    transport: str | None = None,
+    broker: str | None = None,
+    report: bool = False,
+    overwrite: bool = False,
+) -> Result:
+    """Run one scenario. If it fails, RunError names the folder with what was recorded."""
+    source, options = _source(scenario), Options(wiring_for(transport, broker), report, overwrite)
+    with _Folder(out).in_use() as folder:
+        job = Run(source, folder.path, options, _Warner())
+        job.execute()
+        if job.failure:
+            folder.keep()
+            raise type(job.failure)(f"{job.failure} What was recorded is in {folder.path}.")
+    return Result(folder.path, folder)
+
+
+def compare(
+    scenario: ScenarioLike,
+    rules: Sequence[str] = ("centralized", "consensus", "robust"),
+    *,
+    out: PathLike | None = None,
+    transport: str | None = None,
+    broker: str | None = None,
+    report: bool = False,
+    overwrite: bool = False,
+) -> Study:
+    """Run a scenario with each rule. A run that fails is a row with its reason."""
+    options = Options(wiring_for(transport, broker), report, overwrite)
+    names = rules.split(",") if isinstance(rules, str) else rules
+    with _Folder(out).in_use() as folder:
+        comparing.compare(_source(scenario), names, folder.path, options, _Warner())
+    return Study(folder.path, folder)
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    out: PathLike | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    report: bool = False,
+    overwrite: bool = False,
+) -> Study:
+    """Run every combination of the values, on Dask. The same call with the same `out` resumes."""
+    farm, options = sweeping.Farm(scheduler, workers), Options(report=report, overwrite=overwrite)
+    with _Folder(out).in_use() as folder:
+        sweeping.sweep(_source(scenario), vary or {}, folder.path, farm, options, _Warner())
+    return Study(folder.path, folder)
+
+
+def design(scenario: ScenarioLike) -> Design:
+    """Design and verify a scenario's controllers."""
+    return Design(designing.designed_plan(_source(scenario)))
+
+
+def modes(scenario: ScenarioLike) -> pd.DataFrame:
+    """The small-signal modes of the sampled loop: unstable ones first, then by damping."""
+    source = _source(scenario)
+    with about(source.name):
+        return pd.DataFrame([mode.row() for mode in find_modes(Plan(source.scenario))])
+
+
+def open_results(folder: PathLike) -> Result | Study:
+    """Open the folder of a run, or of a comparison, sweep, demo or `dvpp paper`."""
+    path = Path(folder)
+    indexes = comparing.COMPARISON_INDEX, sweeping.SWEEP_INDEX
+    return Study(path) if any((path / name).exists() for name in indexes) else Result(path)
+
+
+def _source(scenario: ScenarioLike) -> Source:
+    return (scenario if isinstance(scenario, Scenario) else load(scenario))._source
+
+
+class _Warner(Observer):
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
+
+
+class _Folder:
+    def __init__(self, out: PathLike | None) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="dvpp-") if out is None else out).absolute()
+        self._removal = weakref.finalize(self, shutil.rmtree, self.path, True) if out is None else None
+
+    def keep(self) -> None:
+        if self._removal:
+            self._removal.detach()
+
+    @contextmanager
+    def in_use(self) -> Iterator["_Folder"]:
+        try:
+            yield self
+        except Stopped as stop:  # A user's `except Exception` must not swallow Ctrl-C.
+            raise KeyboardInterrupt(str(stop)) from None

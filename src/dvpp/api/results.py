@@ -1,0 +1,148 @@
+"""Results as pandas frames, with their plots."""
+
+import json
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from dvpp.api.scenario import Scenario
+from dvpp.errors import InputError, suggest
+from dvpp.experiments.compare import COMPARISON_INDEX, COMPARISON_TABLE
+from dvpp.experiments.design import evidence, table
+from dvpp.experiments.folders import RESULT_FORMAT_VERSION, SUMMARY_FILE
+from dvpp.experiments.sweep import SWEEP_INDEX, SWEEP_TABLE
+from dvpp.scenario.saving import SCENARIO_FILE
+from dvpp.scenario.source import Source
+from dvpp.simulation.plan import Plan
+from dvpp.simulation.timeseries import OLDER_FILE, TIMESERIES_FILE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RUN_PLOTS = ("frequency", "devices", "aggregate", "shares", "spread", "network")
+
+
+class Result:
+    """One run. Get one from `dvpp.run` or `dvpp.open_results`."""
+
+    def __init__(self, _folder: Path, _keep: object = None) -> None:
+        self._keep = _keep  # A temporary folder lives as long as its results.
+        self.folder: Path = _folder
+        self.summary: dict[str, Any] = _read_index(_folder / SUMMARY_FILE)
+        """summary.json."""
+        self.status: str = self.summary["status"]
+        self.warnings: list[str] = self.summary["warnings"]
+        self.metrics: pd.Series = pd.Series(self.summary["metrics"], dtype=float)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return Scenario(Source.read(self.folder / SCENARIO_FILE))
+
+    @cached_property
+    def timeseries(self) -> pd.DataFrame:
+        """timeseries.csv, indexed by time_s."""
+        older = [self.folder / OLDER_FILE] if (self.folder / OLDER_FILE).exists() else []
+        return pd.concat(_read_table(path) for path in (*older, self.folder / TIMESERIES_FILE)).set_index("time_s")
+
+    def plot(self, what: str = "frequency") -> "Figure":
+        """One of: frequency, devices, aggregate, shares, spread, network."""
+        from dvpp.report.network_figure import network_figure
+        from dvpp.report.run_figures import RunFigures
+
+        if what not in _RUN_PLOTS:
+            raise InputError(f"there is no plot '{what}'. {suggest(what, _RUN_PLOTS)}")
+        plan, frame = self._plan(), self.timeseries
+        figure: Figure | None = None
+        if len(frame) > 1 and what == "network":
+            figure = network_figure(plan, frame.index[0], frame.index[-1])
+        elif len(frame) > 1:
+            figure = getattr(RunFigures(plan, frame), what)()
+        if figure is None:
+            raise InputError(f"this run has nothing to show in the plot '{what}'.")
+        return figure
+
+    def _plan(self) -> Plan:
+        return Plan(self.scenario._source.scenario)
+
+    def __repr__(self) -> str:
+        return f"<dvpp.Result {self.status}, in {self.folder}>"
+
+
+class Study:
+    """Several runs. Get one from `dvpp.compare`, `dvpp.sweep` or `dvpp.open_results`."""
+
+    def __init__(self, _folder: Path, _keep: object = None) -> None:
+        self._keep = _keep
+        self.folder: Path = _folder
+        is_sweep = (_folder / SWEEP_INDEX).exists()
+        index = _read_index(_folder / (SWEEP_INDEX if is_sweep else COMPARISON_INDEX))
+        self._keys: list[str] = index.get("keys", [])
+        self.table: pd.DataFrame = _read_table(_folder / (SWEEP_TABLE if is_sweep else COMPARISON_TABLE))
+        """A row for each run."""
+        names = [] if is_sweep else index["runs"]
+        self.runs: dict[str, Result] = {name: Result(_folder / name, _keep) for name in names}
+        """A comparison's runs by name. A sweep keeps only its table."""
+
+    def plot(self, metrics: str | Sequence[str] | None = None) -> "Figure":
+        """A comparison's runs over time, or a sweep's curves of some or the usual metrics."""
+        from dvpp.report.comparison_report import comparison_figure
+        from dvpp.report.sweep_report import SHOWN_METRICS, SweepFigures
+
+        if self.runs:
+            if metrics:
+                raise InputError("only a sweep plots metrics. Use the table for those of a comparison.")
+            frames = {name: run.timeseries for name, run in self.runs.items()}
+            return comparison_figure(list(self.runs.values())[-1]._plan(), frames)
+        names = [metrics] if isinstance(metrics, str) else metrics
+        for name in (name for name in names or ["f_extreme_hz"] if name not in self.table):
+            raise InputError(f"the table has no metric '{name}'. {suggest(name, self.table)}")
+        return SweepFigures(self.table, self._keys, names or SHOWN_METRICS).curves()
+
+    def __repr__(self) -> str:
+        return f"<dvpp.Study of {len(self.table)} runs, in {self.folder}>"
+
+
+class Design:
+    """A scenario's controllers. Get one from `dvpp.design`."""
+
+    def __init__(self, _plan: Plan) -> None:
+        self._plan = _plan
+        self.controllers: list[dict[str, Any]] = evidence(_plan)
+        """Gains and certificates, as in design.json."""
+        self.table: pd.DataFrame = pd.DataFrame(table(self.controllers))
+
+    def plot(self, dvpp: str, channel: str = "fp") -> "Figure":
+        """Bode plots of the achieved against the desired response."""
+        from dvpp.report.bode import matching_figure
+
+        parts = {(part.dvpp, part.channel): part for part in self._plan.parts}
+        if (dvpp, channel) not in parts:
+            raise InputError(f"there is no channel {(dvpp, channel)}. {suggest('', parts)}")
+        return matching_figure(self._plan, parts[dvpp, channel])
+
+
+def _read_index(path: Path) -> dict[str, Any]:
+    try:
+        values: dict[str, Any] = json.loads(path.read_bytes())
+        version = int(values["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path.parent} holds no finished results: {path.name} is missing or damaged. "
+            "Check the path, or run the scenario again."
+        ) from None
+    if version > RESULT_FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version: this dvpp reads up to {RESULT_FORMAT_VERSION}, not {version}. "
+            "Upgrade dvpp."
+        )
+    return values
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path, float_precision="round_trip")
+    except (OSError, ValueError):
+        raise InputError(f"{path} is missing or damaged. Run the same command again.") from None

@@ -1,0 +1,137 @@
+"""The figures of one run."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dvpp.control.participation import Participation
+from dvpp.report.canvas import TARGET, colour, finish, having, new_figure, span_at_least
+from dvpp.simulation.columns import recorded_groups
+from dvpp.simulation.plan import Plan
+
+_MOST_LINES = 12
+POWERS = {"fp": ("p", "mw", "MW"), "vq": ("q", "mvar", "Mvar")}
+
+
+class RunFigures:
+    """Each method returns None where the run has nothing to show."""
+
+    def __init__(self, plan: Plan, frame: pd.DataFrame) -> None:
+        self._plan, self._frame = plan, frame
+        self._groups = recorded_groups(plan)
+
+    def frequency(self) -> Figure:
+        figure, [[left, right]] = new_figure(1, 2, 2.6)
+        scenario = self._plan.scenario
+        for at, name in enumerate(list(scenario.machines)[:_MOST_LINES]):
+            left.plot(self._frame[f"{name}.f_hz"], color=colour(at), label=name, linewidth=1.2)
+        buses = [dvpp.bus for dvpp in scenario.dvpps.values()]
+        for at, bus in enumerate(list(dict.fromkeys(buses or (m.bus for m in scenario.machines.values())))[:_MOST_LINES]):
+            right.plot(self._frame[f"bus{bus}.v_pu"], color=colour(at), label=f"bus {bus}", linewidth=1.2)
+        finish(left, "Frequency, Hz")
+        finish(right, "Voltage, pu")
+        span_at_least(left, 0.002)
+        span_at_least(right, 0.002)
+        return figure
+
+    def devices(self) -> Figure | None:
+        return self._for_each(self._plan.parts, self._draw_devices)
+
+    def aggregate(self) -> Figure | None:
+        return self._for_each(self._plan.parts, self._draw_aggregate)
+
+    def shares(self) -> Figure | None:
+        parts = [part for part in self._plan.parts if part.lowpass]
+        if not parts:
+            return None
+        figure, grid = new_figure(len(parts), 2)
+        for part, (left, right) in zip(parts, grid, strict=True):
+            self._draw_shares(left, part)
+            right.plot(self._frame[f"{part.dvpp}.theta_sum_{part.channel}"], color=colour(0), label="Σθ")
+            right.axhline(1, label="target", **TARGET)
+            finish(right, "Σθ", f"{part_title(part)}: sum of shares")
+            span_at_least(right, 0.05)
+        return figure
+
+    def spread(self) -> Figure | None:
+        """For a fleet: the band in which each group's units lie, and the worst unit's θ."""
+        frame, names = self._frame, having(self._frame, self._groups, "p_lowest_pu")
+        if not names:
+            return None
+        figure, [[left, right]] = new_figure(1, 2, 2.6)
+        for at, name in enumerate(names[:_MOST_LINES]):
+            band = frame[f"{name}.p_lowest_pu"], frame[f"{name}.p_highest_pu"]
+            label = f"{name} ({len(self._groups[name])} units)"
+            left.fill_between(frame.index, *band, color=colour(at), alpha=0.45, label=label)
+        for at, part in enumerate(part for part in self._plan.parts if part.lowpass):
+            error = frame[f"{part.dvpp}.allocation_error_{part.channel}"]
+            right.plot(100 * error, color=colour(at), label=part_title(part))
+        finish(left, "Power, pu of each unit's rating", "Lowest to highest unit")
+        finish(right, "Error, %", "The worst unit's θ against its allocation")
+        return figure
+
+    def _for_each(
+        self, parts: list[Participation], draw: Callable[[Axes, Participation], None]
+    ) -> Figure | None:
+        if not parts:
+            return None
+        figure, grid = new_figure(len(parts), row_height_in=2.1)
+        for part, [axes] in zip(parts, grid, strict=True):
+            draw(axes, part)
+            span_at_least(axes, 0.1)
+        return figure
+
+    def _members(self, part: Participation) -> list[str]:
+        devices = self._plan.scenario.devices
+        return [name for name, units in self._groups.items() if devices[units[0]].dvpp == part.dvpp]
+
+    def _draw_devices(self, axes: Axes, part: Participation) -> None:
+        power, unit, label = POWERS[part.channel]
+        for at, name in enumerate(self._members(part)[:_MOST_LINES]):
+            axes.plot(self._frame[f"{name}.{power}_{unit}"], color=colour(at), label=name, linewidth=1.6)
+            if (reference := f"{name}.{power}_ref_{unit}") in self._frame:
+                axes.plot(self._frame[reference], **{**TARGET, "linewidth": 0.7})
+        axes.plot([], [], label="reference", **TARGET)
+        finish(axes, f"Power, {label}", part_title(part))
+
+    def _draw_aggregate(self, axes: Axes, part: Participation) -> None:
+        power, unit, label = POWERS[part.channel]
+        axes.plot(self._frame[f"{part.dvpp}.d{power}_{unit}"], color=colour(0), label="given")
+        axes.plot(self._frame[f"{part.dvpp}.d{power}_des_{unit}"], label="T_des", **TARGET)
+        finish(axes, f"Change, {label}", part_title(part))
+
+    def _draw_shares(self, axes: Axes, part: Participation) -> None:
+        frame, devices = self._frame, self._plan.scenario.devices
+        members = self._members(part)
+        names = having(frame, members, f"theta_{part.channel}")
+        capacities = {}
+        for name in names:
+            capacity = frame.get(f"{name}.p_max_mw", pd.Series(0.0, frame.index))
+            rating_mva = sum(devices[unit].rating_mva for unit in self._groups[name])
+            if part.channel == "vq":
+                capacity = np.sqrt(np.maximum(rating_mva**2 - capacity**2, 0))
+            capacities[name] = capacity * self._running(name)
+        total = sum(capacities.values())
+        for name in names[:_MOST_LINES]:
+            theta = frame[f"{name}.theta_{part.channel}"]
+            axes.plot(theta, color=colour(members.index(name)), label=name, linewidth=1.6)
+            # A group's reactive capacity is not the sum of its units' unless they are all alike.
+            if part.channel == "fp" or all(len(self._groups[other]) == 1 for other in names):
+                axes.plot(part.target * capacities[name] / total, **{**TARGET, "linewidth": 0.7})
+        axes.plot([], [], label="allocation", **TARGET)
+        finish(axes, "θ", f"{part_title(part)}: shares")
+        span_at_least(axes, 0.05)
+
+    def _running(self, name: str) -> pd.Series:
+        running = pd.Series(1.0, self._frame.index)
+        for event in sorted(self._plan.scenario.events, key=lambda event: event.at_s):
+            if event.type in ("crash", "restart") and getattr(event, "agent", None) == name:
+                running[running.index >= event.at_s] = float(event.type == "restart")
+        return running
+
+
+def part_title(part: Participation) -> str:
+    return f"{part.dvpp}, {part.channel[0]}-{part.channel[1]}"

@@ -1,0 +1,73 @@
+"""The report of one run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dvpp.report.canvas import read_for_plotting
+from dvpp.report.network_figure import network_figure
+from dvpp.report.page import PRIMER, Section, render
+from dvpp.report.run_figures import RunFigures
+from dvpp.report.wording import RULE_SUMMARIES, metric_rows
+from dvpp.scenario.schema import Scenario
+from dvpp.simulation.plan import Plan
+
+_MOST_LISTED_EVENTS = 30
+
+
+def run_report(title: str, plan: Plan, folder: Path, summary: Mapping[str, Any]) -> str:
+    frame, scenario = read_for_plotting(folder), plan.scenario
+    figures = RunFigures(plan, frame)
+    pictured = [
+        Section("Frequency and voltage", [], figures.frequency()),
+        Section(
+            "Each device against its reference",
+            ["A device leaves its reference when that asks for more than its capacity allows."],
+            figures.devices(),
+        ),
+        Section("The units within each group", [], figures.spread()),
+        Section(
+            "The DVPP against T_des",
+            ["Changes from the set points. T_des is shown with the measurement's lag τ_c."],
+            figures.aggregate(),
+        ),
+        Section("The shares θ against their targets", [], figures.shares()),
+        Section(
+            "Links and their faults",
+            ["Only the links that this rule uses are shown."],
+            network_figure(plan, frame.index[0], max(frame.index[-1], frame.index[0] + 1e-3)),
+        ),
+    ]
+    rule = scenario.adaptation.rule.rpartition(":")[2]
+    lead = [
+        scenario.description,
+        f"Rule: {rule}. {RULE_SUMMARIES.get(rule, '')} {network_sentence(scenario)}",
+        PRIMER,
+    ]
+    metrics = Section("Metrics", rows=metric_rows(summary["metrics"]), headings={"metric": "Metric", "value": "Value"})
+    sections = [*events_section(scenario), *(each for each in pictured if each.figure), metrics]
+    failure = [f"The run failed: {summary['error']}"] if summary["error"] else []
+    return render(title, lead, sections, failure + [f"Warning: {w}" for w in summary["warnings"]])
+
+
+def network_sentence(scenario: Scenario) -> str:
+    network = scenario.network
+    jitter = f" to {network.delay_ms + network.jitter_ms:g}" if network.jitter_ms else ""
+    others = ", except where set link by link" if network.links or network.file else ""
+    return f"Links start with {network.delay_ms:g}{jitter} ms delay and {100 * network.loss:g} % loss{others}."
+
+
+def events_section(scenario: Scenario) -> list[Section]:
+    events = sorted(scenario.events, key=lambda event: event.at_s)
+    rows = []
+    for event in events[:_MOST_LISTED_EVENTS]:
+        values = event.model_dump(exclude_defaults=True, exclude={"at_s", "type"})
+        details = ", ".join(f"{key} = {_plain(value)}" for key, value in values.items())
+        rows.append({"at_s": event.at_s, "type": event.type, "details": details})
+    more = [f"The first {len(rows)} of {len(events)}."] if len(events) > len(rows) else []
+    headings = {"at_s": "Time, s", "type": "Event", "details": "Details"}
+    return [Section("Events", more, rows=rows, headings=headings)] if rows else []
+
+
+def _plain(value: object) -> str:
+    return " and ".join(value) if isinstance(value, list) else str(value).removesuffix(".0")
