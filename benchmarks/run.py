@@ -79,7 +79,9 @@ class Bench:
         python = self.peers / "bin/python"
         if not (self.peers / "installed").exists():
             self.call([sys.executable, "-m", "venv", str(self.peers)])
-            self.call([str(python), "-m", "pip", "install", "-r", str(HERE / "peers/requirements.txt")])
+            self.call(
+                [str(python), "-m", "pip", "install", "-r", str(HERE / "peers/requirements.txt")]
+            )
             (self.peers / "installed").touch()
         case = json.dumps(tomllib.loads(self.call([*DVPP, "show", "nine-bus"]).text))
         return self.call([str(python), str(HERE / f"peers/run_{name}.py")], case)
@@ -98,7 +100,9 @@ class Bench:
             probe.bind(("127.0.0.1", 0))
             port = probe.getsockname()[1]
         config = self.scratch / "mosquitto.conf"
-        config.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        config.write_text(
+            f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+        )
         program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
         if not program:
             sys.exit("Install Mosquitto for the MQTT benchmarks.")
@@ -115,7 +119,9 @@ def loop(bench: Bench) -> Iterator[str]:
 
 
 def command(bench: Bench) -> Iterator[str]:
-    ours, theirs = bench.medians(lambda: bench.dvpp(*CONSENSUS).wall_s, lambda: bench.peer("hermess").wall_s)
+    ours, theirs = bench.medians(
+        lambda: bench.dvpp(*CONSENSUS).wall_s, lambda: bench.peer("hermess").wall_s
+    )
     yield f"Whole command: dvpp {ours:.2f} s, HERMESS {theirs:.2f} s: {theirs / ours:.2f} × as fast"
 
 
@@ -157,15 +163,21 @@ def start(bench: Bench) -> Iterator[str]:
 
 def main() -> None:
     parts = {part.__name__: part for part in (loop, command, ticks, fleet, memory, start)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(parts)}")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--peers", type=Path, default=HERE / ".venv", help="the peers' environment")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
-    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
-    print(f"{processor[0]}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}\n\n{SIDES}")
+    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [
+        platform.machine()
+    ]
+    print(
+        f"{processor[0]}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}\n\n{SIDES}"
+    )
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), arguments.repeats, arguments.peers.absolute())
         for scenario in ("case2", "fleet"):

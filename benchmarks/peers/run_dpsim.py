@@ -76,7 +76,9 @@ def main() -> None:
     for name, machine in case["machines"].items():
         unit = dpsimpy.dp.ph1.SynchronGenerator4OrderVBR(name, QUIET)
         size = machine["rating_mva"] * 1e6, VOLTS, HERTZ, machine["inertia_s"]
-        unit.set_operational_parameters_per_unit(*size, 1.304, 0.474, 0.114, 0.218, 0.372, 7.2, 0.52)
+        unit.set_operational_parameters_per_unit(
+            *size, 1.304, 0.474, 0.114, 0.218, 0.372, 7.2, 0.52
+        )
         unit.connect([nodes[machine["bus"]]])
         machines.append(unit)
     for at, load in enumerate(case["grid"]["loads"]):

@@ -41,7 +41,9 @@ for number in (bus["number"] for bus in grid["buses"]):
         rows.append(f'BusInit, bus = "{number}", p = {-machine["p_mw"]}, v = 1.0, type = "{kind}"')
     else:
         load = loads.get(number, {"p_mw": 0, "q_mvar": 0})
-        rows.append(f'BusInit, bus = "{number}", p = {load["p_mw"]}, q = {load["q_mvar"]}, type = "PQ"')
+        rows.append(
+            f'BusInit, bus = "{number}", p = {load["p_mw"]}, q = {load["q_mvar"]}, type = "PQ"'
+        )
 event, folder = case["events"][0], Path("systems/nine")
 folder.mkdir(parents=True, exist_ok=True)
 (folder / "sim_param.txt").write_text("\n".join(rows) + "\n")
@@ -59,6 +61,11 @@ result = hermess.simulate(
     line_dyn=True,
     small_signal_analysis=False,
     print_power_flow=False,
-    int_scheme_sim_options={"reltol": 1e-6, "max_step_size": 0.01, "max_num_steps": 100_000, "jit": False},
+    int_scheme_sim_options={
+        "reltol": 1e-6,
+        "max_step_size": 0.01,
+        "max_num_steps": 100_000,
+        "jit": False,
+    },
 )
 assert np.isfinite(result.x_full).all()

@@ -1,5 +1,6 @@
 """Numba, set up once for all of dvpp's kernels. Internal."""
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -31,8 +32,28 @@ def kernel(function: Function) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / "compiled" / digest)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        _load_without_the_compiler(compiled)
+        return cast(Function, compiled)
     except RuntimeError:  # Nowhere to write.
         return cast(Function, numba.njit(**_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+def _load_without_the_compiler(compiled: Any) -> None:
+    """Before it reads its cache, Numba imports its whole compiler and scipy: 0.6 s in every agent.
+
+    Kernels that do not allocate need none of that. Without these internals, the usual way is taken.
+    """
+    cache = getattr(compiled, "_cache", None)
+    if cache and hasattr(cache, "_load_overload"):
+        usual = cache.load_overload
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            with contextlib.suppress(Exception):
+                if found := cache._load_overload(signature, context):
+                    return found
+            return usual(signature, context)
+
+        cache.load_overload = load_overload

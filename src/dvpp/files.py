@@ -46,5 +46,9 @@ def cache_folder() -> Path:
 def source_digest(folder: Path) -> str:
     """Changes with a subpackage's code or the constants it builds on, so no cache goes stale."""
     package = Path(__file__).parent
-    paths = [*sorted(folder.glob("*.py")), package / "converter_constants.py", package / "signals.py"]
+    paths = [
+        *sorted(folder.glob("*.py")),
+        package / "converter_constants.py",
+        package / "signals.py",
+    ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]

@@ -75,7 +75,8 @@ class Update(Struct, gc=False):
     send: Mapping[str, tuple[float, ...]] = {}
     """By neighbour."""
     group_sums: tuple[Sequence[float], Sequence[float]] | None = None
-    """A rule of your own leaves this out: dvpp relays the sums through the graph for it."""
+    idle_until_s: float = 0.0
+    """These last two are internal. For a rule of your own, dvpp relays the sums itself."""
 
 
 class Rule(Protocol):

@@ -3,7 +3,6 @@
 The local transport has one host for all agents. Over MQTT each process has one.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -45,7 +44,6 @@ class Host:
         self._sent = self._sent_values = 0
         for name in config.agents:
             if _adapts(config, name):
-                self._network.mailboxes.setdefault(name, Mailbox())
                 self._adaptations[name] = self._start(name)
 
     def apply(self, fault: Fault) -> None:
@@ -82,28 +80,21 @@ class Host:
         network.advance(now_us)
         outbox: list[Post] = []
         for name, adaptation in self._adaptations.items():
-            if adaptation is None:
-                continue
-            row, capacity_pu = self._rows.get(name), (0.0, 0.0)
-            if row is not None:
-                device, active_mw = self.config.devices[row], p_max_mw[row]
-                reactive_mvar = math.sqrt(max(device.rating_mva**2 - active_mw**2, 0.0))
-                capacity_pu = active_mw / device.dvpp_rating_mva, reactive_mvar / device.dvpp_rating_mva
-            try:
-                update = adaptation.step(now_s, capacity_pu, network.mailboxes[name], outbox)
-            except (Exception, SystemExit) as error:
-                raise RunError(f"agent '{name}' failed at {now_s:g} s: {describe(error)}") from error
-            if row is not None:
-                self.controllers.set_theta(row, update.theta)
-                if update.group_sums:
-                    self.controllers.set_group_sums(row, update.group_sums)
+            if adaptation is not None:
+                try:
+                    adaptation.step(now_s, p_max_mw, outbox)
+                except (Exception, SystemExit) as error:
+                    raise RunError(
+                        f"agent '{name}' failed at {now_s:g} s: {describe(error)}"
+                    ) from error
         self.outbox = outbox
         self._sent += len(outbox)
         self._sent_values += sum([len(post[3]) for post in outbox])
 
     def _start(self, name: str) -> Adaptation:
+        mailbox = self._network.mailboxes.setdefault(name, Mailbox())
         try:
-            return Adaptation(name, self.config.directory, self.config.settings)
+            return Adaptation(name, self._rows.get(name), self.config, mailbox, self.controllers)
         except InputError:
             raise
         except (Exception, SystemExit) as error:

@@ -31,7 +31,9 @@ ScenarioLike = Scenario | PathLike
 
 def load(scenario: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read a built-in scenario or a TOML file, with any dotted keys changed."""
-    return Scenario(Source.read(scenario if isinstance(scenario, str) else Path(scenario), changes, "changes"))
+    return Scenario(
+        Source.read(scenario if isinstance(scenario, str) else Path(scenario), changes, "changes")
+    )
 
 
 def run(
@@ -120,7 +122,9 @@ class _Warner(Observer):
 class _Folder:
     def __init__(self, out: PathLike | None) -> None:
         self.path = Path(tempfile.mkdtemp(prefix="dvpp-") if out is None else out).absolute()
-        self._removal = weakref.finalize(self, shutil.rmtree, self.path, True) if out is None else None
+        self._removal = (
+            weakref.finalize(self, shutil.rmtree, self.path, True) if out is None else None
+        )
 
     def keep(self) -> None:
         if self._removal:

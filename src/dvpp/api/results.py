@@ -45,7 +45,9 @@ class Result:
     def timeseries(self) -> pd.DataFrame:
         """timeseries.csv, indexed by time_s."""
         older = [self.folder / OLDER_FILE] if (self.folder / OLDER_FILE).exists() else []
-        return pd.concat(_read_table(path) for path in (*older, self.folder / TIMESERIES_FILE)).set_index("time_s")
+        return pd.concat(
+            _read_table(path) for path in (*older, self.folder / TIMESERIES_FILE)
+        ).set_index("time_s")
 
     def plot(self, what: str = "frequency") -> "Figure":
         """One of: frequency, devices, aggregate, shares, spread, network."""
@@ -80,7 +82,9 @@ class Study:
         is_sweep = (_folder / SWEEP_INDEX).exists()
         index = _read_index(_folder / (SWEEP_INDEX if is_sweep else COMPARISON_INDEX))
         self._keys: list[str] = index.get("keys", [])
-        self.table: pd.DataFrame = _read_table(_folder / (SWEEP_TABLE if is_sweep else COMPARISON_TABLE))
+        self.table: pd.DataFrame = _read_table(
+            _folder / (SWEEP_TABLE if is_sweep else COMPARISON_TABLE)
+        )
         """A row for each run."""
         names = [] if is_sweep else index["runs"]
         self.runs: dict[str, Result] = {name: Result(_folder / name, _keep) for name in names}
@@ -93,7 +97,9 @@ class Study:
 
         if self.runs:
             if metrics:
-                raise InputError("only a sweep plots metrics. Use the table for those of a comparison.")
+                raise InputError(
+                    "only a sweep plots metrics. Use the table for those of a comparison."
+                )
             frames = {name: run.timeseries for name, run in self.runs.items()}
             return comparison_figure(list(self.runs.values())[-1]._plan(), frames)
         names = [metrics] if isinstance(metrics, str) else metrics
@@ -143,6 +149,6 @@ def _read_index(path: Path) -> dict[str, Any]:
 
 def _read_table(path: Path) -> pd.DataFrame:
     try:
-        return pd.read_csv(path, float_precision="round_trip")
+        return pd.read_csv(path)
     except (OSError, ValueError):
         raise InputError(f"{path} is missing or damaged. Run the same command again.") from None

@@ -25,7 +25,11 @@ class Scenario:
         """The value of a dotted key, with defaults filled in."""
         value: Any = self._source.scenario.model_dump()
         for part in key.split("."):
-            table = {str(at): item for at, item in enumerate(value)} if isinstance(value, list) else value
+            table = (
+                {str(at): item for at, item in enumerate(value)}
+                if isinstance(value, list)
+                else value
+            )
             if not isinstance(table, dict) or part not in table:
                 choices = table if isinstance(table, dict) else []
                 raise InputError(f"{key}: there is no '{part}'. {suggest(part, choices)}")

@@ -18,7 +18,7 @@ from dvpp.broker.address import Address
 from dvpp.broker.connection import Connection
 from dvpp.broker.protocol import End, Peer, Reader, Reply, Setup, Status, Tick, Topics, encode
 from dvpp.errors import RunError, describe
-from dvpp.names import BUILT_IN_RULES
+from dvpp.names import BUILT_IN_RULES, OPERATOR
 from dvpp.network.links import LANES, Post
 
 _HEARTBEAT_S = 0.25
@@ -81,7 +81,9 @@ class AgentShell:
     def _no_plant(self, wait_s: float) -> RunError:
         connection = self._connection
         if not connection.connected:
-            return RunError(f"cannot reach the broker at {connection.address}: {connection.problem}.")
+            return RunError(
+                f"cannot reach the broker at {connection.address}: {connection.problem}."
+            )
         return RunError(
             f"no plant of the run '{self._topics.run_id}' has spoken to '{self._name}' for "
             f"{wait_s:g} s. Start `dvpp plant` with this --run-id, and check the agent's name."
@@ -142,14 +144,19 @@ class AgentShell:
 
     def _on_end(self, payload: bytes) -> None:
         end = Reader(End, self._dropped)(payload)
-        if end and self._life and end.session == self._life.setup.session:
-            if not self._ended.done():
-                self._ended.set_result(end.error and f"the plant ended the run: {end.error}")
-        elif end:
+        if end is None or self._ended.done():
+            return
+        if end.session == self._life.setup.session if self._life else self._name == OPERATOR:
+            self._ended.set_result(end.error and f"the plant ended the run: {end.error}")
+        else:
             self._dropped["foreign"] += 1
 
     def _on_tick(self, payload: bytes) -> None:
         tick, life = self._read_tick(payload), self._life
+        if tick and life is None and self._name == OPERATOR:
+            self._heard_s = (
+                time.monotonic()
+            )  # Under a rule that needs none, the operator stands by.
         if tick is None or life is None:
             return
         if tick.session != life.setup.session:
@@ -189,7 +196,9 @@ class AgentShell:
         elif peer.tick + period <= life.done_tick:
             self._dropped["stale"] += 1
         elif not all(
-            neighbours.get(sender) == host and (sender, receiver) in life.links and 0 <= lane < LANES
+            neighbours.get(sender) == host
+            and (sender, receiver) in life.links
+            and 0 <= lane < LANES
             for sender, receiver, lane, _ in posts
         ):
             self._dropped["foreign"] += 1
@@ -245,4 +254,6 @@ class AgentShell:
 
 def _has_rows(tick: Tick, rows: list[int]) -> bool:
     measured = tick.measured
-    return all(row < len(measured) and len(measured[row]) == signals.MEASUREMENT_COUNT for row in rows)
+    return all(
+        row < len(measured) and len(measured[row]) == signals.MEASUREMENT_COUNT for row in rows
+    )

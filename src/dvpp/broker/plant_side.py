@@ -124,7 +124,9 @@ class MqttTransport:
         self._connection.publish(self._topics.end, encode(End(self._session, error)))
         await self._connection.close()
 
-    async def exchange(self, tick: int, measured: Floats, faults: Sequence[Fault]) -> Sequence[Fault]:
+    async def exchange(
+        self, tick: int, measured: Floats, faults: Sequence[Fault]
+    ) -> Sequence[Fault]:
         self._history += faults
         self._real_faults, self._waited_s = [], 0.0
         message = self._tick = Tick(self._session, tick, measured.tolist(), absent=self._absent)
@@ -183,7 +185,9 @@ class MqttTransport:
         status = Reader(Status, self._dropped)(payload)
         if status is None:
             return
-        if status.version != protocol.VERSION or (seat.present and status.instance != seat.instance):
+        if status.version != protocol.VERSION or (
+            seat.present and status.instance != seat.instance
+        ):
             self._dropped["foreign"] += 1
         elif status.state == "failed" and status.instance == seat.instance:
             self._failure = self._failure or RunError(status.detail[:2000])
@@ -244,7 +248,10 @@ class MqttTransport:
         patience, missing = self._patience, [self._seats[name] for name in sorted(self._missing)]
         limit_s = LIVE_PATIENCE_S if patience.live else patience.dead_after_s
         busy = [seat for seat in missing if seat.busy]
-        lost, how = [seat for seat in missing if seat.silent_s >= limit_s], "died or lost the broker"
+        lost, how = (
+            [seat for seat in missing if seat.silent_s >= limit_s],
+            "died or lost the broker",
+        )
         if not lost and self._waited_s > (patience.stuck_after_s if busy else 2 * limit_s + 1):
             lost, how, limit_s = busy or missing, "is stuck", self._waited_s
         if lost and not patience.live:

@@ -27,7 +27,11 @@ def exit_with_parent() -> None:
 
 class Child:
     def __init__(
-        self, label: str, arguments: Sequence[str], env: Mapping[str, str], reads_output: bool = False
+        self,
+        label: str,
+        arguments: Sequence[str],
+        env: Mapping[str, str],
+        reads_output: bool = False,
     ) -> None:
         self._label = label
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
@@ -46,7 +50,9 @@ class Child:
         if status is not None:
             self._errors.seek(0)
             last_words = self._errors.read().decode(errors="replace").strip().split("\n")[-1]
-            how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+            how = (
+                f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+            )
             raise RunError(f"{self._label} died: its process {how}. {last_words}".strip())
 
     def stop(self) -> None:
@@ -61,7 +67,9 @@ def start_broker() -> Child:
 async def address_of(broker: Child) -> Address:
     assert broker.process.stdout
     try:
-        line = await asyncio.wait_for(asyncio.to_thread(broker.process.stdout.readline), _BROKER_START_S)
+        line = await asyncio.wait_for(
+            asyncio.to_thread(broker.process.stdout.readline), _BROKER_START_S
+        )
     except TimeoutError:
         raise RunError(f"the embedded broker did not start within {_BROKER_START_S} s.") from None
     if not line:
@@ -71,7 +79,16 @@ async def address_of(broker: Child) -> Address:
 
 
 def start_agent(name: str, address: Address, run_id: str, own_rule: str | None) -> Child:
-    arguments = ["dvpp", "agent", name, "--broker", str(address), "--run-id", run_id, "--with-parent"]
+    arguments = [
+        "dvpp",
+        "agent",
+        name,
+        "--broker",
+        str(address),
+        "--run-id",
+        run_id,
+        "--with-parent",
+    ]
     login = {
         "DVPP_BROKER_USERNAME": address.username or "",
         "DVPP_BROKER_PASSWORD": address.password or "",

@@ -96,7 +96,9 @@ class End(Struct):
 class Reader(Generic[Kind]):
     """Decodes one kind of message, and counts what it cannot use."""
 
-    def __init__(self, kind: type[Kind], dropped: Counter[str], limit: int = MAX_MESSAGE_BYTES) -> None:
+    def __init__(
+        self, kind: type[Kind], dropped: Counter[str], limit: int = MAX_MESSAGE_BYTES
+    ) -> None:
         self._decode, self._dropped, self._limit = msgspec.json.Decoder(kind).decode, dropped, limit
 
     def __call__(self, payload: bytes) -> Kind | None:

@@ -34,15 +34,20 @@ def plant(
 
     wiring = Wiring(True, parse_address(broker), Topics(run_id).run_id)
     page = page_host, page_port
-    run_and_print(source, out, Options(wiring, not no_report, overwrite, realtime or forever, forever, page))
+    run_and_print(
+        source, out, Options(wiring, not no_report, overwrite, realtime or forever, forever, page)
+    )
 
 
 def agent(
-    name: Annotated[str, Argument(help="A device, `operator`, or a host of many such as `host-1`.")],
+    name: Annotated[
+        str, Argument(help="A device, `operator`, or a host of many such as `host-1`.")
+    ],
     broker: o.RequiredBroker,
     run_id: o.RunId = "dvpp",
     rule: Annotated[
-        str | None, Option(metavar="FILE.py:CLASS", help="Needed if the scenario has your own rule.")
+        str | None,
+        Option(metavar="FILE.py:CLASS", help="Needed if the scenario has your own rule."),
     ] = None,
     wait_s: Annotated[float, Option(min=0, help="Give up after this long without a plant.")] = 120,
     with_parent: Annotated[bool, Option("--with-parent", hidden=True)] = False,
@@ -73,10 +78,17 @@ def agent(
 def compose(
     scenario: o.ScenarioName,
     out: Annotated[
-        Path | None, Option("--out", metavar="DIR", help="Folder to write to. Default: print the file.")
+        Path | None,
+        Option(
+            "--out",
+            metavar="DIR",
+            help="Folder for the stack. Without it, a built-in scenario's file is printed.",
+        ),
     ] = None,
     changes: o.Changes = None,
-    batch: Annotated[bool, Option("--batch", help="One run at full speed, not a live one.")] = False,
+    batch: Annotated[
+        bool, Option("--batch", help="One run at full speed, not a live one.")
+    ] = False,
     secure: Annotated[bool, Option("--secure", help="Add passwords and an access list.")] = False,
     run_id: o.RunId = "dvpp",
     overwrite: o.Overwrite = False,
@@ -86,15 +98,18 @@ def compose(
     from dvpp.experiments.compose import Stack
 
     stack = Stack(source, run_id, batch, secure)
-    if out is None:
-        print(stack.printable_file(), end="")
+    if out is None and stack.fits_the_checkout:
+        print(stack.compose_file(), end="")
     else:
-        stack.write(out, overwrite)
-        print(f"Wrote {out / 'docker-compose.yml'}. In that folder, run: docker compose up")
+        folder = out or Path(f"{source.title}-stack")
+        stack.write(folder, overwrite)
+        print(f"Wrote {folder / 'docker-compose.yml'}. In that folder, run: docker compose up")
 
 
 def inject(
-    kind: Annotated[str, Argument(metavar="TYPE", help="An event type, such as link_down or load.")],
+    kind: Annotated[
+        str, Argument(metavar="TYPE", help="An event type, such as link_down or load.")
+    ],
     keys: Annotated[
         list[str] | None, Argument(metavar="KEY=VALUE...", help="Its keys, as in between=wind,pv.")
     ] = None,

@@ -1,6 +1,8 @@
 """The dvpp command. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
 import functools
+import gc
 import io
 import os
 import sys
@@ -82,4 +84,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # TOML is UTF-8, and θ is in few code pages.
             stream.reconfigure(encoding="utf-8", errors="replace")
+    # Importing and simulating make many objects but few cycles, and so does the exit.
+    gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
     build_app()(prog_name="dvpp")

@@ -23,25 +23,35 @@ Out = Annotated[
 ]
 Changes = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a key, as in network.delay_ms=200. Repeatable."),
+    Option(
+        "--set", metavar="KEY=VALUE", help="Change a key, as in network.delay_ms=200. Repeatable."
+    ),
 ]
 TransportName = Annotated[
     str | None, Option("--transport", metavar="local|mqtt", help="One process, or one per agent.")
 ]
 Broker = Annotated[
     str | None,
-    Option("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://. Default: an embedded one."),
+    Option(
+        "--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://. Default: an embedded one."
+    ),
 ]
-RequiredBroker = Annotated[str, Option("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://.")]
+RequiredBroker = Annotated[
+    str, Option("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://.")
+]
 RunId = Annotated[str, Option("--run-id", help="Keeps this run apart from others on the broker.")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in the folder.")]
-Realtime = Annotated[bool, Option("--realtime", help="Keep pace with the clock, and serve a live page.")]
+Realtime = Annotated[
+    bool, Option("--realtime", help="Keep pace with the clock, and serve a live page.")
+]
 Forever = Annotated[bool, Option("--forever", help="Run in real time until stopped.")]
 PageHost = Annotated[str, Option("--page-host", help="The address on which the live page listens.")]
 PagePort = Annotated[
     int | None,
-    Option("--page-port", min=0, max=65535, help=f"Default: {DEFAULT_PAGE_PORT}, or else a free one."),
+    Option(
+        "--page-port", min=0, max=65535, help=f"Default: {DEFAULT_PAGE_PORT}, or else a free one."
+    ),
 ]
 
 

@@ -81,8 +81,12 @@ def sweep(
     ] = None,
     out: o.Out = None,
     changes: o.Changes = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
-    workers: Annotated[int | None, Option(min=1, help="Local workers. Default: one per core.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Local workers. Default: one per core.")
+    ] = None,
     transport: o.TransportName = None,
     broker: o.Broker = None,
     no_report: o.NoReport = False,
@@ -94,7 +98,10 @@ def sweep(
     from dvpp.experiments.sweep import Farm, sweep
 
     folder = o.folder_for(out, f"{source.title}-sweep")
-    farm, options = Farm(scheduler, workers, transport, broker), _options(None, None, no_report, overwrite)
+    farm, options = (
+        Farm(scheduler, workers, transport, broker),
+        _options(None, None, no_report, overwrite),
+    )
     with ConsoleObserver() as observer:
         keys, rows = sweep(source, values, folder, farm, options, observer)
     _print_runs(rows, keys, folder, failures_are_results=True)

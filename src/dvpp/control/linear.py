@@ -1,10 +1,9 @@
-"""Linear systems with one input: building, reducing and sampling them."""
+"""Linear systems with one input, and block diagrams that build them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from dvpp.arrays import Complexes, Floats
 
@@ -21,14 +20,6 @@ class System(NamedTuple):
         pencil = 1j * omega_rad_s[:, None, None] * np.eye(len(self.a)) - self.a
         states = np.linalg.solve(pencil, self.b[None, :, None].astype(complex))[..., 0]
         return np.asarray(self.c @ states.T, dtype=complex)
-
-    def sampled(self, period_s: float) -> tuple[Floats, Floats]:
-        """a and b for an input that is held over each period."""
-        order = len(self.a)
-        joint = np.zeros((order + 1, order + 1))
-        joint[:order, :order], joint[:order, order] = self.a, self.b
-        transition = scipy.linalg.expm(joint * period_s)
-        return transition[:order, :order].copy(), transition[:order, order].copy()
 
 
 def weighted_sum(*terms: tuple[float, Floats]) -> Floats:
@@ -68,24 +59,3 @@ class Diagram:
             row[: len(signal)] = signal
         assert not rows[order:, 0].any()
         return System(rows[:order, 1:], rows[:order, 0], rows[order:, 1:])
-
-
-def whitened_minimal(system: System) -> System:
-    """Drop the states that do not matter, and give the rest a unit controllability Gramian.
-
-    The LMI solver fails on companion forms, whose states differ by many decades.
-    """
-    a, (scale, _) = scipy.linalg.matrix_balance(system.a, permute=False, separate=True)
-    b, c = system.b / scale, system.c * scale
-    reachable = _square_root(scipy.linalg.solve_continuous_lyapunov(a, -np.outer(b, b)))
-    observable = _square_root(scipy.linalg.solve_continuous_lyapunov(a.T, -c.T @ c))
-    left, hankel, right = np.linalg.svd(observable.T @ reachable)
-    kept = hankel > 1e-7 * hankel[0]
-    expand = reachable @ right[kept].T
-    project = (left[:, kept] / hankel[kept]).T @ observable.T
-    return System(project @ a @ expand, project @ b, c @ expand)
-
-
-def _square_root(gramian: Floats) -> Floats:
-    values, vectors = np.linalg.eigh((gramian + gramian.T) / 2)
-    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))

@@ -57,7 +57,10 @@ def solve(problem: Problem, gamma_guess: float) -> tuple[Floats, Floats] | None:
         bounded_real = cp.bmat(
             [[flow + flow.T, drive, error.T], [drive.T, -gamma, zero], [error, zero, -gamma]]
         )
-        constraints += [bounded_real << 0, bounded(cp.hstack([y1, feedforward]) / u_bound, zero + 1)]
+        constraints += [
+            bounded_real << 0,
+            bounded(cp.hstack([y1, feedforward]) / u_bound, zero + 1),
+        ]
     try:
         if not _minimise(gamma, constraints):
             return None

@@ -98,7 +98,9 @@ class Participation:
         responses = {}
         for name in self._machines:
             diagram = Diagram()
-            responses[name] = diagram.system([self._machine(diagram, name)]).response(omega_rad_s)[0]
+            responses[name] = diagram.system([self._machine(diagram, name)]).response(omega_rad_s)[
+                0
+            ]
         for name in self.lowpass + self.followers:
             weights = np.array([1.0, *self.parameters(name, theta)])
             responses[name] = weights @ self.reference(name).response(omega_rad_s)
@@ -188,7 +190,7 @@ class Participation:
         if not self.lowpass and self._t_des.dc_gain and self.machine_share < 1 - _SHARE_TOLERANCE:
             raise InputError(
                 f"{where}: it has no low-pass device to give the steady part of "
-                f"t_des_{self.channel}. Set {role} = \"lowpass\" on one of its devices."
+                f't_des_{self.channel}. Set {role} = "lowpass" on one of its devices.'
             )
         nominal = [self.capacity_pu(n, self._devices[n].nominal_p_max_mw) for n in self.lowpass]
         if self.target and not any(nominal):

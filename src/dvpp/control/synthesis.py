@@ -7,7 +7,8 @@ import numpy as np
 from dvpp.arrays import Floats
 from dvpp.control import tuning, verify
 from dvpp.control.designs import Brief, Design
-from dvpp.control.linear import System, whitened_minimal
+from dvpp.control.linear import System
+from dvpp.control.realisation import sampled, whitened_minimal
 from dvpp.control.lmi import solve
 from dvpp.control.problem import ERROR_INTEGRAL, Problem
 from dvpp.errors import InputError
@@ -15,7 +16,7 @@ from dvpp.errors import InputError
 _LEAST_MARGIN = 0.5
 _BOUND_TOLERANCE = 0.01
 _LARGEST_MISMATCH = 0.5
-_AIMED_GAMMA_PER_PEAK = 0.02
+_AIMED_GAMMA_PER_PEAK, _LARGEST_GAMMA_PER_PEAK = 0.02, 1e5
 
 
 def synthesise(brief: Brief) -> Design:
@@ -48,12 +49,14 @@ def synthesise(brief: Brief) -> Design:
         )
     norm = max(verify.true_norm(problem, gains, vertex) for vertex in problem.vertices())
     peak = verify.reference_peak(problem)
-    if norm > _LARGEST_MISMATCH * peak:
+    # A large enough γ meets any bound on paper, so only its size shows that a bound is too tight.
+    if norm > _LARGEST_MISMATCH * peak or certificate.gamma > _LARGEST_GAMMA_PER_PEAK * peak:
         raise InputError(
-            f"the {brief.channel} design is infeasible: within its bounds, the best controller "
-            f"misses its reference by {norm / peak:.0%}. Raise mu, or remove {keys}."
+            f"the {brief.channel} design is infeasible: within its bounds γ is "
+            f"{certificate.gamma:.3g} and the true norm {norm:.3g}, for a reference that peaks at "
+            f"{peak:.3g}. Raise mu and zeta_{brief.channel}, or remove {keys}."
         )
-    sampled_a, sampled_b = problem.reference.sampled(brief.tick_s)
+    sampled_a, sampled_b = sampled(problem.reference, brief.tick_s)
     return Design(
         a=problem.reference.a.tolist(),
         b=problem.reference.b.tolist(),
@@ -82,7 +85,9 @@ def _problem(brief: Brief, safe_gain_per_s: float) -> Problem:
     if brief.alpha:
         return problem
     # Matching exactly takes γ ≥ α (‖reference‖₂ / μ)². So this α leaves room for it.
-    alpha = _AIMED_GAMMA_PER_PEAK * verify.reference_peak(problem) / problem.reference_h2_norm() ** 2
+    alpha = (
+        _AIMED_GAMMA_PER_PEAK * verify.reference_peak(problem) / problem.reference_h2_norm() ** 2
+    )
     return dataclasses.replace(problem, alpha=alpha)
 
 

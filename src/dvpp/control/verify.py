@@ -7,6 +7,7 @@ import numpy as np
 from dvpp.arrays import Floats
 from dvpp.control.linear import System
 from dvpp.control.problem import ERROR_INTEGRAL, FIRST_REFERENCE, Problem
+from dvpp.control.realisation import sampled
 
 OMEGA_RAD_S = np.logspace(-3, 5, 321)
 
@@ -68,7 +69,7 @@ def sampled_margin(problem: Problem, gains: Floats, tick_s: float) -> float:
     own = FIRST_REFERENCE
     a, b, _, _ = problem.augmented(problem.vertices()[0])
     feedback = gains[0, :own]
-    a, b = System(a[:own, :own], b[:own], feedback[None]).sampled(tick_s)
+    a, b = sampled(System(a[:own, :own], b[:own], feedback[None]), tick_s)
     if np.abs(np.linalg.eigvals(a + np.outer(b, feedback))).max() >= 1:
         return 0.0
     z = np.exp(1j * np.pi * np.logspace(-4, 0, 200))

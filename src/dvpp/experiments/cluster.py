@@ -43,7 +43,9 @@ def connect(scheduler: str | None, workers: int) -> Iterator[tuple[Client, Calla
         else:
             workers = 0
         try:
-            client = stack.enter_context(Client(scheduler, timeout=_CONNECT_S, set_as_default=False))
+            client = stack.enter_context(
+                Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+            )
         except (OSError, ValueError) as error:
             raise RunError(
                 f"--scheduler: cannot reach {scheduler} ({error}). Check that it runs."

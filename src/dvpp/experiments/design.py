@@ -34,11 +34,20 @@ def evidence(plan: Plan) -> list[dict[str, Any]]:
     users: dict[tuple[Design, str], list[str]] = defaultdict(list)
     for (name, channel), controller in plan.designs.items():
         users[controller, channel].append(name)
-    return [_entry(plan, controller, channel, names) for (controller, channel), names in users.items()]
+    return [
+        _entry(plan, controller, channel, names) for (controller, channel), names in users.items()
+    ]
 
 
 def table(entries: list[dict[str, Any]]) -> list[Row]:
-    figures = ("integral_gain_per_s", "gamma", "true_norm", "reference_peak", "sampled_margin", "note")
+    figures = (
+        "integral_gain_per_s",
+        "gamma",
+        "true_norm",
+        "reference_peak",
+        "sampled_margin",
+        "note",
+    )
     return [
         {
             "device": entry["devices"][0],
@@ -61,7 +70,9 @@ def design(source: Source, folder: Path, options: Options) -> list[Row]:
     if options.report:
         from dvpp.report.design_report import design_report
 
-        write_text(folder / folders.REPORT_FILE, design_report(source, plan, entries, table(entries)))
+        write_text(
+            folder / folders.REPORT_FILE, design_report(source, plan, entries, table(entries))
+        )
     return table(entries)
 
 
@@ -75,9 +86,16 @@ def _entry(plan: Plan, controller: Design, channel: str, names: list[str]) -> di
     if len(vertices) == 2 ** vertices.shape[1]:
         grid = [np.array(point) for point in itertools.product(steps, repeat=vertices.shape[1])]
     else:
-        grid = [step * vertex + (1 - step) * vertices.mean(axis=0) for vertex in vertices for step in steps]
+        grid = [
+            step * vertex + (1 - step) * vertices.mean(axis=0)
+            for vertex in vertices
+            for step in steps
+        ]
     norms = [
-        {"theta": (theta_max * point).tolist(), "true_norm": verify.true_norm(problem, gains, point)}
+        {
+            "theta": (theta_max * point).tolist(),
+            "true_norm": verify.true_norm(problem, gains, point),
+        }
         for point in grid
     ]
     references = [f"reference_{at + 1}" for at in range(gains.shape[1] - FIRST_REFERENCE)]

@@ -13,7 +13,13 @@ SUMMARY_FILE = "summary.json"
 RESULT_FORMAT_VERSION = 1
 # Any of these marks a folder that holds results.
 _RESULT_NAMES = (
-    *(REPORT_FILE, SUMMARY_FILE, "timeseries.csv", "timeseries.partial.csv", "timeseries.older.csv"),
+    *(
+        REPORT_FILE,
+        SUMMARY_FILE,
+        "timeseries.csv",
+        "timeseries.partial.csv",
+        "timeseries.older.csv",
+    ),
     *("comparison.csv", "comparison.json", "sweep.csv", "sweep.json", "sweep-rows"),
     *("design.json", "design.csv"),
 )
@@ -46,4 +52,6 @@ def make_ready(folder: Path, overwrite: bool) -> None:
                 shutil.rmtree(path)
             path.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"--out: cannot write to {folder}: {error.strerror}. Choose another.") from None
+        raise InputError(
+            f"--out: cannot write to {folder}: {error.strerror}. Choose another."
+        ) from None

@@ -162,7 +162,11 @@ class Run:
         transport = self._engine.transport if self._engine else None
         dropped = transport.dropped() if transport else {}
         metrics = recorder.meter.metrics(transport.traffic() if transport else Traffic())
-        bounded = [name for name, row in self.plan.rows.items() if recorder.meter.reached_bound[row]]
+        for text in recorder.watch.warnings():
+            self._warn(text)
+        bounded = [
+            name for name, row in self.plan.rows.items() if recorder.meter.reached_bound[row]
+        ]
         if bounded:
             self._warn(
                 f"θ was held at its bound for {metrics['time_at_theta_bound_s']:g} s in "

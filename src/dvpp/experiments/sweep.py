@@ -87,7 +87,9 @@ def run_point(scenario: bytes, inputs: Files, transport: str | None, broker: str
             row = summary_row(run.execute(), run.unstable)
         except (InputError, RunError) as error:
             row = {"status": "failed", "reason": str(error)}
-    row["reason"] = row["reason"].replace(f"{Path(scratch) / SCENARIO_FILE}: ", "").replace(scratch, ".")
+    row["reason"] = (
+        row["reason"].replace(f"{Path(scratch) / SCENARIO_FILE}: ", "").replace(scratch, ".")
+    )
     return row
 
 
@@ -110,7 +112,9 @@ def _digest(files: Files) -> str:
     return hashlib.sha256(b"".join(hashes) + __version__.encode()).hexdigest()[:24]
 
 
-def _claim(folder: Path, source: Source, keys: list[str], digests: list[str], overwrite: bool) -> None:
+def _claim(
+    folder: Path, source: Source, keys: list[str], digests: list[str], overwrite: bool
+) -> None:
     """A folder with the same sweep, or with a part of it, is resumed. Any other is refused."""
     files = bundle(source.scenario)
     resumes = False
@@ -128,7 +132,9 @@ def _claim(folder: Path, source: Source, keys: list[str], digests: list[str], ov
     write_json(folder / SWEEP_INDEX, index)
 
 
-def _compute(source: Source, todo: dict[Path, dict[str, Any]], farm: Farm) -> Iterator[tuple[Path, Row]]:
+def _compute(
+    source: Source, todo: dict[Path, dict[str, Any]], farm: Farm
+) -> Iterator[tuple[Path, Row]]:
     from distributed import KilledWorker
 
     from dvpp.experiments.cluster import connect, core_count

@@ -68,7 +68,8 @@ def _edge_list(sheet: Sheet, names: dict[str, str]) -> list[Edge]:
     columns = {key: at for at, cell in enumerate(header.cells) if (key := _quality(cell))}
     rows = [row for row in rows[first:] if row.cells != header.cells]
     marks = {
-        key: decimal_mark(sheet, (row.cell(at) for row in rows), None) for key, at in columns.items()
+        key: decimal_mark(sheet, (row.cell(at) for row in rows), None)
+        for key, at in columns.items()
     }
     edges = []
     for row in rows:

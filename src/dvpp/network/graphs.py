@@ -121,7 +121,9 @@ def _shape(topology: str, count: int, degree: int, stream: random.Random) -> nx.
         return nx.star_graph(count - 1)
     links = count * (count - 1 if topology == "complete" else min(degree, count - 1)) // 2
     if links > MAX_LINKS:
-        raise InputError(f"it has {links:,} links, and the limit is {MAX_LINKS:,}. Use a sparser one.")
+        raise InputError(
+            f"it has {links:,} links, and the limit is {MAX_LINKS:,}. Use a sparser one."
+        )
     if topology == "complete" or count <= degree + 1:
         return nx.complete_graph(count)
     if topology == "small_world":

@@ -42,8 +42,12 @@ PARAMETERS = np.dtype(
         *((name, float) for name in ("v_set", "q_set", "nominal_p_set", "nominal_p_max_mw")),
         # Held over each tick.
         *((name, float) for name in ("p_set", "ref_d", "ref_q", "source_set", "q_integral")),
+        # An angle near the PLL's, and its unit phasor.
+        ("known_angle", float),
+        ("known_frame", complex),
     ]
 )
+_SMALL_TURN_RAD = 0.015
 
 
 def initialise(device: Device, p: Any, x: Floats, voltage: complex, power: complex) -> None:
@@ -54,6 +58,7 @@ def initialise(device: Device, p: Any, x: Floats, voltage: complex, power: compl
     p["v_set"], p["p_set"], p["q_set"] = abs(voltage), power.real, power.imag
     x[I_D], x[I_Q] = power.real / abs(voltage), -power.imag / abs(voltage)
     x[ANGLE], x[V_DC] = cmath.phase(voltage), 1
+    p["known_angle"], p["known_frame"] = x[ANGLE], cmath.exp(1j * x[ANGLE])
 
 
 @part
@@ -89,7 +94,14 @@ def begin_tick(p: Any, command: Floats, measured: Floats, tick_s: float) -> None
 @part
 def _pll(p: Any, x: Floats, bus_voltage: complex) -> tuple[complex, complex, float]:
     """The PLL's frame, the voltage in it, and its frequency deviation."""
-    frame = complex(math.cos(x[ANGLE]), math.sin(x[ANGLE]))
+    turn = x[ANGLE] - p.known_angle
+    if not abs(turn) < _SMALL_TURN_RAD:
+        p.known_angle, turn = x[ANGLE], 0.0
+        p.known_frame = complex(math.cos(x[ANGLE]), math.sin(x[ANGLE]))
+    # A sine and a cosine would cost as much as all the rest. These series are exact to 1e-16.
+    square = turn * turn
+    cosine = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
+    frame = p.known_frame * complex(cosine, turn * (1 - square * (1 / 6 - square * (1 / 120))))
     v = bus_voltage * frame.conjugate()
     return frame, v, (KP_PLL_RAD_S * v.imag + KI_PLL_RAD_S2 * x[PLL_INTEGRAL]) / p.base_rad_s
 

@@ -109,7 +109,9 @@ def _iterate(model: Model, newton: Newton, work: Floats, scratch: Floats) -> flo
     for index in range(len(model.branches)):
         branch, at = model.branches[index], branches_at + 2 * index
         i = _phasor(x, at)
-        drop = _across(x, branch.start, branch.end) + branch.inductance * per_h * (_phasor(known, at) - i)
+        drop = _across(x, branch.start, branch.end) + branch.inductance * per_h * (
+            _phasor(known, at) - i
+        )
         drop -= complex(branch.resistance, speed * branch.inductance) * i
         change = newton.branch_admittance[index] * drop
         out[at], out[at + 1] = change.real, change.imag

@@ -36,7 +36,9 @@ def operating_point(scenario: Scenario, admittance: Complexes, p_max_mw: Floats)
     bus_weights = np.full(len(index), 1e-300)
     np.add.at(bus_weights, [bus_of[name] for name in weights], list(weights.values()))
     powers_mva = {
-        name: complex(active_mw[name], injected_mva[bus].imag * (weights.get(name, 0) / bus_weights[bus]))
+        name: complex(
+            active_mw[name], injected_mva[bus].imag * (weights.get(name, 0) / bus_weights[bus])
+        )
         for name, bus in bus_of.items()
     }
     return OperatingPoint(voltages, powers_mva)
@@ -47,7 +49,9 @@ def _voltage_control(
 ) -> tuple[dict[int, float], dict[str, float]]:
     """The voltage of each held bus, and each unit's weight in its bus's reactive power."""
     index = bus_indices(scenario.grid)
-    holders = {f"machines.{name}": (unit.bus, unit.v_pu) for name, unit in scenario.machines.items()}
+    holders = {
+        f"machines.{name}": (unit.bus, unit.v_pu) for name, unit in scenario.machines.items()
+    }
     machine_buses = {bus for bus, _ in holders.values()}
     weights = {name: unit.rating_mva for name, unit in scenario.machines.items()}
     for name, dvpp in scenario.dvpps.items():
@@ -84,13 +88,18 @@ def _solve(
     """Newton-Raphson. Loads are impedances, so they are part of the admittance."""
     count = len(admittance)
     polar = np.array([0.0] * count + [held_pu.get(bus, 1.0) for bus in range(count)])
-    free = np.array([bus != slack for bus in range(count)] + [bus not in held_pu for bus in range(count)])
+    free = np.array(
+        [bus != slack for bus in range(count)] + [bus not in held_pu for bus in range(count)]
+    )
     for _ in range(30):
         voltages = polar[count:] * np.exp(1j * polar[:count])
         power = voltages * (admittance @ voltages).conj()
         mismatch = np.concatenate([power.real - active_pu, power.imag])[free]
         coupling = voltages[:, None] * (admittance * voltages).conj()
-        by_angle, by_size = 1j * (np.diag(power) - coupling), (np.diag(power) + coupling) / polar[count:]
+        by_angle, by_size = (
+            1j * (np.diag(power) - coupling),
+            (np.diag(power) + coupling) / polar[count:],
+        )
         jacobian = np.block([[by_angle.real, by_size.real], [by_angle.imag, by_size.imag]])
         try:
             polar[free] -= np.linalg.solve(jacobian[np.ix_(free, free)], mismatch)

@@ -27,7 +27,9 @@ def draw_factors(axes: Axes, part: Participation, theta: dict[str, float], title
     for at, (name, factor) in enumerate(factors.items()):
         label = name if factor.any() else f"{name} (zero)"
         axes.semilogx(OMEGA_RAD_S, _decibels(factor), color=colour(at), label=label)
-    axes.semilogx(OMEGA_RAD_S, _decibels(np.sum(list(factors.values()), axis=0)), label="sum", **TARGET)
+    axes.semilogx(
+        OMEGA_RAD_S, _decibels(np.sum(list(factors.values()), axis=0)), label="sum", **TARGET
+    )
     axes.set_ylim(-60, 12)
     finish(axes, "Magnitude, dB", title, _X_LABEL)
 
@@ -43,7 +45,9 @@ def achieved_and_desired(plan: Plan, part: Participation) -> dict[str, tuple[Com
             parameters = np.array(part.parameters(name, theta))
             parameters /= part.theta_max(name) if part.adapts(name) else 1
             loop = verify.closed_loop(design.problem(), np.array(design.gains), parameters)
-            size = plan.scenario.devices[name].rating_mva / plan.scenario.dvpps[part.dvpp].rating_mva
+            size = (
+                plan.scenario.devices[name].rating_mva / plan.scenario.dvpps[part.dvpp].rating_mva
+            )
             achieved = desired + size * loop.response(OMEGA_RAD_S)[0]
         responses[name] = achieved, desired
     return responses
@@ -61,8 +65,21 @@ def matching_figure(plan: Plan, part: Participation) -> Figure:
     size.plot([], [], label="desired", **TARGET)
     achieved = np.sum([pair[0] for pair in responses.values()], axis=0)
     _draw(total_size, total_phase, achieved, color=colour(0), label="achieved", linewidth=2)
-    _draw(total_size, total_phase, part.desired().response(OMEGA_RAD_S)[0], label="T_des / (τ_c s + 1)", **TARGET)
-    _draw(total_size, total_phase, part.t_des_response(OMEGA_RAD_S), label="T_des", color="grey", linestyle=":")
+    _draw(
+        total_size,
+        total_phase,
+        part.desired().response(OMEGA_RAD_S)[0],
+        label="T_des / (τ_c s + 1)",
+        **TARGET,
+    )
+    _draw(
+        total_size,
+        total_phase,
+        part.t_des_response(OMEGA_RAD_S),
+        label="T_des",
+        color="grey",
+        linestyle=":",
+    )
     finish(size, "Magnitude, dB", f"{part_title(part)}: each unit", "")
     finish(total_size, "", "All together", "")
     finish(phase, "Phase of the negative, °", "", _X_LABEL, legend=False)

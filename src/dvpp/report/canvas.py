@@ -44,14 +44,18 @@ def new_figure(
     return figure, grid.tolist()
 
 
-def finish(axes: Axes, y_label: str, title: str = "", x_label: str = "Time, s", legend: bool = True) -> None:
+def finish(
+    axes: Axes, y_label: str, title: str = "", x_label: str = "Time, s", legend: bool = True
+) -> None:
     axes.set_xlabel(x_label, fontsize=9, parse_math=False)
     axes.set_ylabel(y_label, fontsize=9)
     axes.set_title(title, fontsize=10, loc="left", parse_math=False)
     if legend and (count := len(axes.get_legend_handles_labels()[0])):
         is_wide = axes.get_position().width > 0.6
         place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if is_wide else {}
-        box = axes.legend(fontsize=8, framealpha=0.85, edgecolor="none", ncols=1 + count // 9, **place)
+        box = axes.legend(
+            fontsize=8, framealpha=0.85, edgecolor="none", ncols=1 + count // 9, **place
+        )
         for text in box.get_texts():
             text.set_parse_math(False)
 

@@ -58,8 +58,18 @@ def comparison_report(source: Source, folder: Path, rows: Rows) -> str:
     sections = [
         _rules_section(rules),
         *events_section(plan.scenario),
-        Section("Results", [_COLUMN_NOTES], comparison_figure(plan, frames), rows, {"rule": "Rule", **HEADLINE_METRICS}),
-        Section("All metrics", rows=by_metric, headings={"metric": "Metric", **{f"rule {r}": r for r in rules}}),
+        Section(
+            "Results",
+            [_COLUMN_NOTES],
+            comparison_figure(plan, frames),
+            rows,
+            {"rule": "Rule", **HEADLINE_METRICS},
+        ),
+        Section(
+            "All metrics",
+            rows=by_metric,
+            headings={"metric": "Metric", **{f"rule {r}": r for r in rules}},
+        ),
     ]
     for rule in rules:
         used = Plan(Source.read(folder / rule / "scenario.toml").scenario)
@@ -107,8 +117,14 @@ def demo_report(folder: Path, rows: Rows, conditions: Mapping[str, str]) -> str:
         headings = {"rule": "Rule", **HEADLINE_METRICS}
         findings = " ".join(_finding(row) for row in runs)
         sections.append(Section(f"Network: {condition}", [text, findings], None, runs, headings))
-    command = "dvpp compare case2-cloud --rules centralized,consensus,robust --set network.delay_ms=200"
-    notes = [_COLUMN_NOTES, "Each run's data and scenario are in a folder beside this page.", f"Try next: {command}"]
+    command = (
+        "dvpp compare case2-cloud --rules centralized,consensus,robust --set network.delay_ms=200"
+    )
+    notes = [
+        _COLUMN_NOTES,
+        "Each run's data and scenario are in a folder beside this page.",
+        f"Try next: {command}",
+    ]
     sections.append(Section("Notes", notes))
     return render("What communication does to a DVPP", [PRIMER, story], sections, _alerts(rows))
 

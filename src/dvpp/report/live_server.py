@@ -91,7 +91,9 @@ class _Handler(BaseHTTPRequestHandler):
         elif self.headers.get_content_type() != "application/json":  # No plain form can send this.
             self._send_error(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "send application/json.")
         elif not length.isdecimal() or int(length) > _MAX_BODY_BYTES:
-            self._send_error(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"send up to {_MAX_BODY_BYTES} bytes.")
+            self._send_error(
+                HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"send up to {_MAX_BODY_BYTES} bytes."
+            )
         else:
             self._inject(self.rfile.read(int(length)))
 
@@ -101,18 +103,25 @@ class _Handler(BaseHTTPRequestHandler):
     def _inject(self, body: bytes) -> None:
         try:
             answer = self._live.submit(msgspec.json.decode(body, type=dict[str, Any]))
-            self._send_json(HTTPStatus.OK, answer.result(_APPLY_WITHIN_S).model_dump(exclude_defaults=True))
+            self._send_json(
+                HTTPStatus.OK, answer.result(_APPLY_WITHIN_S).model_dump(exclude_defaults=True)
+            )
         except (InputError, msgspec.DecodeError, UnicodeError, RecursionError) as error:
             self._send_error(HTTPStatus.BAD_REQUEST, str(error))
         except TimeoutError:
             answer.cancel()
-            self._send_error(HTTPStatus.SERVICE_UNAVAILABLE, "the run is waiting for its agents or broker.")
+            self._send_error(
+                HTTPStatus.SERVICE_UNAVAILABLE, "the run is waiting for its agents or broker."
+            )
 
     def _refused(self) -> bool:
         """Another site's page sends its own origin or, after DNS rebinding, its own host name."""
         host, origin = self.headers.get("Host", ""), self.headers.get("Origin")
         name = host.rpartition(":")[0] if host.rpartition(":")[2].isdecimal() else host
-        refused = name.strip("[]").lower() not in _LOCAL_NAMES or origin not in (None, f"http://{host}")
+        refused = name.strip("[]").lower() not in _LOCAL_NAMES or origin not in (
+            None,
+            f"http://{host}",
+        )
         if refused:
             self._send_error(HTTPStatus.FORBIDDEN, "open this page as 127.0.0.1 or localhost.")
         return refused
@@ -157,5 +166,8 @@ def _files() -> dict[str, tuple[Path, str]]:
         "/style.css": (_PAGES / "style.css", "text/css"),
         "/live.css": (_PAGES / "live.css", "text/css"),
         "/live.js": (_PAGES / "live.js", "text/javascript"),
-        "/plotly.js": (Path(plotly.origin).parent / "package_data/plotly.min.js", "text/javascript"),
+        "/plotly.js": (
+            Path(plotly.origin).parent / "package_data/plotly.min.js",
+            "text/javascript",
+        ),
     }

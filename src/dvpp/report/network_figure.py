@@ -73,7 +73,9 @@ def _draw_graph(axes: Axes, plan: Plan, links: list[LinkState], worst: Ints) -> 
     axes.scatter(*np.array(list(places.values())).T, color=colour(0), s=60 if few else 6, zorder=3)
     for name, (x, y) in places.items() if few else ():
         offset = (0, 8 if y >= 0 else -15)
-        axes.annotate(name, (x, y), xytext=offset, textcoords="offset points", ha="center", fontsize=9)
+        axes.annotate(
+            name, (x, y), xytext=offset, textcoords="offset points", ha="center", fontsize=9
+        )
     axes.set(xlim=(-1.35, 1.35), ylim=(-1.3, 1.3), aspect="equal")
     axes.set_title("Each link at its worst", fontsize=10)
     axes.set_axis_off()

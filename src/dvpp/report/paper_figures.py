@@ -53,7 +53,9 @@ def case2(frames: Frames, run: str, rivals: Mapping[str, str]) -> Figure:
     figure, ((frequency, voltage), (active, reactive)) = new_figure(2, 2, sharex=True)
     frame = frames[run]
     for at, (name, label) in enumerate({run: "DVPP 3", **rivals}.items()):
-        frequency.plot(frames[name]["sg1.f_hz"], color=colour(at), label=label, linewidth=2 - 0.5 * at)
+        frequency.plot(
+            frames[name]["sg1.f_hz"], color=colour(at), label=label, linewidth=2 - 0.5 * at
+        )
         voltage.plot(frames[name]["bus3.v_pu"], color=colour(at), linewidth=2 - 0.5 * at)
     finish(frequency, "Frequency, Hz", x_label="")
     finish(voltage, "Voltage at bus 3, pu", x_label="")
@@ -68,15 +70,21 @@ def case3(frames: Frames) -> Figure:
     for at, (name, label) in enumerate(STRATEGIES.items()):
         top.plot(frames[name]["sg1.f_hz"], color=colour(at), label=label)
         bottom.plot(frames[name]["dvpp1.dp_mw"], color=colour(at), label=label)
-    bottom.plot(frames["case3-adpf"]["dvpp1.dp_des_mw"], label="T_des, in the adaptive run", **TARGET)
+    bottom.plot(
+        frames["case3-adpf"]["dvpp1.dp_des_mw"], label="T_des, in the adaptive run", **TARGET
+    )
     finish(top, "Frequency, Hz", x_label="")
     finish(bottom, "The DVPP's response, MW")
     return figure
 
 
-def _matched(axes: Axes, frame: pd.DataFrame, devices: tuple[str, ...], power: str, unit: str) -> None:
+def _matched(
+    axes: Axes, frame: pd.DataFrame, devices: tuple[str, ...], power: str, unit: str
+) -> None:
     for at, name in enumerate(devices, start=2):
-        axes.plot(_change(frame[f"{name}.{power}_{unit}"]), color=colour(at), label=name, linewidth=1.8)
+        axes.plot(
+            _change(frame[f"{name}.{power}_{unit}"]), color=colour(at), label=name, linewidth=1.8
+        )
         axes.plot(_change(frame[f"{name}.{power}_ref_{unit}"]), **{**TARGET, "linewidth": 0.7})
     axes.plot([], [], label="desired", **TARGET)
 

@@ -25,7 +25,10 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
     plan = Plan(sources["case2-cloud"].scenario)
     lowest = {name: f"{frame['sg1.f_hz'].min():.3f} Hz" for name, frame in frames.items()}
     final = {name: f"{frame['sg1.f_hz'].iloc[-1]:.3f} Hz" for name, frame in frames.items()}
-    dip = {name: f"{frame['bus3.v_pu'].loc[_SETTLED_AFTER_S:].min():.4f} pu" for name, frame in frames.items()}
+    dip = {
+        name: f"{frame['bus3.v_pu'].loc[_SETTLED_AFTER_S:].min():.4f} pu"
+        for name, frame in frames.items()
+    }
     dvpp1, dvpp3, _ = plan.parts
     before, after = starting_theta(plan, dvpp3), figures.after_cloud(plan, dvpp3)
     gap_mhz = 1000 * (frames["case2-cloud"] - frames["case2-load"])["sg1.f_hz"].abs().max()
@@ -67,7 +70,9 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
             f"the lowest frequency is {lowest['case2-load']} with DVPP 3 and {lowest['case1-load-bus3']} "
             f"with the machine. From 0.5 s after the step, the lowest voltage is {dip['case2-load']} "
             f"against {dip['case1-load-bus3']}. {_matching(frames['case2-load'], ('wind', 'pv', 'statcom'))}",
-            figures.case2(frames, "case2-load", {"case1-load-bus3": "the machine that it replaces"}),
+            figures.case2(
+                frames, "case2-load", {"case1-load-bus3": "the machine that it replaces"}
+            ),
         ),
         section(
             "dvpp3-factors-after",
@@ -98,7 +103,10 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
             figures.case3(frames),
         ),
     ]
-    lead = [PRIMER, "Communication is perfect here, as in the paper. Each figure is in figures/ as PDF and PNG."]
+    lead = [
+        PRIMER,
+        "Communication is perfect here, as in the paper. Each figure is in figures/ as PDF and PNG.",
+    ]
     return render("The paper's case studies", lead, sections)
 
 
@@ -109,7 +117,9 @@ def _sum_error(part: Participation, theta: dict[str, float]) -> float:
 
 def _matching(frame: pd.DataFrame, devices: tuple[str, ...]) -> str:
     late = frame.loc[_SETTLED_AFTER_S:]
-    error_mw = max((late[f"{name}.p_mw"] - late[f"{name}.p_ref_mw"]).abs().max() for name in devices)
+    error_mw = max(
+        (late[f"{name}.p_mw"] - late[f"{name}.p_ref_mw"]).abs().max() for name in devices
+    )
     return f"From 0.5 s after the step, each device is within {error_mw:.3f} MW of its reference."
 
 

@@ -29,8 +29,12 @@ class RunFigures:
         for at, name in enumerate(list(scenario.machines)[:_MOST_LINES]):
             left.plot(self._frame[f"{name}.f_hz"], color=colour(at), label=name, linewidth=1.2)
         buses = [dvpp.bus for dvpp in scenario.dvpps.values()]
-        for at, bus in enumerate(list(dict.fromkeys(buses or (m.bus for m in scenario.machines.values())))[:_MOST_LINES]):
-            right.plot(self._frame[f"bus{bus}.v_pu"], color=colour(at), label=f"bus {bus}", linewidth=1.2)
+        for at, bus in enumerate(
+            list(dict.fromkeys(buses or (m.bus for m in scenario.machines.values())))[:_MOST_LINES]
+        ):
+            right.plot(
+                self._frame[f"bus{bus}.v_pu"], color=colour(at), label=f"bus {bus}", linewidth=1.2
+            )
         finish(left, "Frequency, Hz")
         finish(right, "Voltage, pu")
         span_at_least(left, 0.002)
@@ -50,7 +54,9 @@ class RunFigures:
         figure, grid = new_figure(len(parts), 2)
         for part, (left, right) in zip(parts, grid, strict=True):
             self._draw_shares(left, part)
-            right.plot(self._frame[f"{part.dvpp}.theta_sum_{part.channel}"], color=colour(0), label="Σθ")
+            right.plot(
+                self._frame[f"{part.dvpp}.theta_sum_{part.channel}"], color=colour(0), label="Σθ"
+            )
             right.axhline(1, label="target", **TARGET)
             finish(right, "Σθ", f"{part_title(part)}: sum of shares")
             span_at_least(right, 0.05)
@@ -91,7 +97,9 @@ class RunFigures:
     def _draw_devices(self, axes: Axes, part: Participation) -> None:
         power, unit, label = POWERS[part.channel]
         for at, name in enumerate(self._members(part)[:_MOST_LINES]):
-            axes.plot(self._frame[f"{name}.{power}_{unit}"], color=colour(at), label=name, linewidth=1.6)
+            axes.plot(
+                self._frame[f"{name}.{power}_{unit}"], color=colour(at), label=name, linewidth=1.6
+            )
             if (reference := f"{name}.{power}_ref_{unit}") in self._frame:
                 axes.plot(self._frame[reference], **{**TARGET, "linewidth": 0.7})
         axes.plot([], [], label="reference", **TARGET)

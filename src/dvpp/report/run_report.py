@@ -44,7 +44,11 @@ def run_report(title: str, plan: Plan, folder: Path, summary: Mapping[str, Any])
         f"Rule: {rule}. {RULE_SUMMARIES.get(rule, '')} {network_sentence(scenario)}",
         PRIMER,
     ]
-    metrics = Section("Metrics", rows=metric_rows(summary["metrics"]), headings={"metric": "Metric", "value": "Value"})
+    metrics = Section(
+        "Metrics",
+        rows=metric_rows(summary["metrics"]),
+        headings={"metric": "Metric", "value": "Value"},
+    )
     sections = [*events_section(scenario), *(each for each in pictured if each.figure), metrics]
     failure = [f"The run failed: {summary['error']}"] if summary["error"] else []
     return render(title, lead, sections, failure + [f"Warning: {w}" for w in summary["warnings"]])

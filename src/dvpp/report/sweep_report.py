@@ -29,7 +29,9 @@ class SweepFigures:
         self._x = max(axes_keys, key=lambda key: (is_numeric[key], table[key].nunique()))
         self._numeric = is_numeric[self._x]
         self.others = [key for key in axes_keys if key != self._x]
-        self._places = sorted(set(table[self._x])) if self._numeric else list(table[self._x].unique())
+        self._places = (
+            sorted(set(table[self._x])) if self._numeric else list(table[self._x].unique())
+        )
         labels = [", ".join(_short(row[key]) for key in self.others) for _, row in table.iterrows()]
         self.series = list(dict.fromkeys(labels))[:_MOST_SERIES]
         self.is_cut = len(set(labels)) > _MOST_SERIES
@@ -41,12 +43,26 @@ class SweepFigures:
         figure, panels = self._panels(2.4)
         for axes, metric in zip(panels, self.metrics, strict=False):
             x = np.array(self._places) if self._numeric else np.arange(len(self._places))
-            for at, (label, mean, low, high) in enumerate(zip(self.series, *self._grids(metric), strict=True)):
+            for at, (label, mean, low, high) in enumerate(
+                zip(self.series, *self._grids(metric), strict=True)
+            ):
                 line = "-" if at < 8 else "--"
-                style: dict[str, Any] = {"color": colour(at), "linestyle": line if self._numeric else "none"}
+                style: dict[str, Any] = {
+                    "color": colour(at),
+                    "linestyle": line if self._numeric else "none",
+                }
                 shift = 0 if self._numeric else 0.5 * (at + 0.5) / len(self.series) - 0.25
                 spread = np.maximum([mean - low, high - mean], 0)
-                axes.errorbar(x + shift, mean, spread, marker="o", markersize=4, capsize=3, label=label, **style)
+                axes.errorbar(
+                    x + shift,
+                    mean,
+                    spread,
+                    marker="o",
+                    markersize=4,
+                    capsize=3,
+                    label=label,
+                    **style,
+                )
             if not self._numeric:
                 axes.set_xticks(x, [_short(place) for place in self._places], parse_math=False)
             axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
@@ -55,7 +71,9 @@ class SweepFigures:
             span_at_least(axes, 0.002)
         if self.others:
             handles, _ = panels[0].get_legend_handles_labels()
-            box = figure.legend(handles, self.series, loc="outside upper center", ncols=4, frameon=False)
+            box = figure.legend(
+                handles, self.series, loc="outside upper center", ncols=4, frameon=False
+            )
             box.set_title(", ".join(self.others))
             for text in (*box.get_texts(), box.get_title()):
                 text.set(parse_math=False, fontsize=9)
@@ -75,11 +93,19 @@ class SweepFigures:
                 figure.colorbar(image)
                 continue
             for (row, column), value in np.ndenumerate(mean):
-                half = round((high - low)[row, column] / 2, 6)
+                half = float(f"{round((high - low)[row, column] / 2, 5):.2g}")
                 text = f"{value:.5g}" if abs(value) > 10 else f"{value:.3g}"
-                text = "–" if np.isnan(value) else text + (f"\n±{half:.1g}" if half else "")
+                text = "–" if np.isnan(value) else text + (f"\n±{half:g}" if half else "")
                 dark = not np.isnan(value) and image.norm(value) < 0.6
-                axes.text(column, row, text, ha="center", va="center", fontsize=7, color="w" if dark else "k")
+                axes.text(
+                    column,
+                    row,
+                    text,
+                    ha="center",
+                    va="center",
+                    fontsize=7,
+                    color="w" if dark else "k",
+                )
         return figure
 
     def _panels(self, height_in: float) -> tuple[Figure, list[Axes]]:
@@ -95,7 +121,11 @@ class SweepFigures:
         runs = self._runs[metric]
         whole = runs.count() == runs.size()
         return [
-            runs.agg(how).where(whole).unstack().reindex(index=self.series, columns=self._places).to_numpy()
+            runs.agg(how)
+            .where(whole)
+            .unstack()
+            .reindex(index=self.series, columns=self._places)
+            .to_numpy()
             for how in ("mean", "min", "max")
         ]
 
@@ -117,7 +147,9 @@ def sweep_report(source: Source, keys: Sequence[str], rows: Sequence[Mapping[str
     note = f"sweep.csv has every metric of all {len(rows)} runs."
     sections.append(Section("Runs", [note], None, rows[:_MOST_TABLE_ROWS], headings))
     alerts = [f"{troubled} of {len(rows)} runs failed or are unstable."] if troubled else []
-    return render(f"Sweep of {source.title}", [source.scenario.description, PRIMER], sections, alerts)
+    return render(
+        f"Sweep of {source.title}", [source.scenario.description, PRIMER], sections, alerts
+    )
 
 
 def _short(value: object) -> str:

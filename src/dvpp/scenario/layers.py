@@ -104,7 +104,10 @@ def parse_value(text: str) -> Any:
 def file_references(values: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str, str]]:
     """Each place that names a file, as (table, key, path, what follows the path)."""
     profiles = values.get("profiles")
-    for table in [values.get("network"), *(profiles.values() if isinstance(profiles, dict) else [])]:
+    for table in [
+        values.get("network"),
+        *(profiles.values() if isinstance(profiles, dict) else []),
+    ]:
         if isinstance(table, dict) and isinstance(table.get("file"), str):
             yield table, "file", table["file"], ""
     adaptation = values.get("adaptation")

@@ -79,7 +79,10 @@ def _fit_default_periods_to_tick(values: dict[str, Any]) -> None:
     if not isinstance(tick_ms, int | float) or not 0.001 < tick_ms < 1000:
         return
     adaptation = values.setdefault("adaptation", {})
-    for table, model, key in ((values, Scenario, "record_ms"), (adaptation, Adaptation, "period_ms")):
+    for table, model, key in (
+        (values, Scenario, "record_ms"),
+        (adaptation, Adaptation, "period_ms"),
+    ):
         if isinstance(table, dict):
             ticks = max(1, round(model.model_fields[key].default / tick_ms))
             table.setdefault(key, round(ticks * tick_ms, 9))

@@ -14,7 +14,9 @@ from dvpp.scenario.tables import decimal_mark, parse_number
 from dvpp.scenario.timestamps import DAY_S, Stamp, date_order, parse_stamp, wall_seconds
 
 _UNIT_S = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
-_OTHER_UNIT = re.compile(r"(?<![a-z])(ms|millis\w*|min|minutes?|h|hrs?|hours?|days?|date\w*)(?![a-z])")
+_OTHER_UNIT = re.compile(
+    r"(?<![a-z])(ms|millis\w*|min|minutes?|h|hrs?|hours?|days?|date\w*)(?![a-z])"
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ def read_profile(profile: Profile) -> Measured:
         values[np.isin(values, profile.missing_values)] = math.nan
         cells = [[row.cell(at) for at in layout.time_columns] for row in layout.rows]
         stamped = bool(cells) and parse_stamp(cells[0][0]) is not None
-        times_s, start_s = _stamped(layout, cells, profile) if stamped else _counted(layout, profile)
+        times_s, start_s = (
+            _stamped(layout, cells, profile) if stamped else _counted(layout, profile)
+        )
         order = np.argsort(times_s, kind="stable")
         order = order[np.isfinite(values[order] + times_s[order])]
         if not len(order):
@@ -135,7 +139,7 @@ def _stamped(
     start = parse_stamp(str(profile.start))
     if start is None or (start.date is None) != (stamps[0].date is None):
         example = "2024-06-30 13:05" if stamps[0].date else "13:05"
-        raise InputError(f"start: write it like the file's times, such as \"{example}\".")
+        raise InputError(f'start: write it like the file\'s times, such as "{example}".')
     if start.offset_s is not None and stamps[0].offset_s is None:
         raise InputError("start: the file's times have no UTC offset. Leave it out of start too.")
     with about("start"):

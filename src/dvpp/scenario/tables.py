@@ -15,8 +15,25 @@ from dvpp.errors import InputError, suggest
 from dvpp.scenario.limits import MAX_FILE_MB
 from dvpp.scenario.text import decode, read_bytes
 
-_MISSING = {"", "-", "--", "—", "–", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "missing"}
-_GROUPING = str.maketrans({"−": "-", " ": None, "\u00a0": None, "\u202f": None, "'": None, "’": None})
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "—",
+    "–",
+    "?",
+    ".",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "missing",
+}
+_GROUPING = str.maketrans(
+    {"−": "-", " ": None, "\u00a0": None, "\u202f": None, "'": None, "’": None}
+)
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # A number that reads either way: 1.234 or 1,234.
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -77,7 +94,9 @@ def parse_number(cell: str, decimal: str) -> float | None:
     grouping = "," if decimal == "." else "."
     if grouping in text:
         mark, point = re.escape(grouping), re.escape(decimal)
-        if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({mark}\d\d\d?)*{mark}\d{{3}}({point}\d*)?", text):
+        if not re.fullmatch(
+            rf"[+-]?[1-9]\d{{0,2}}({mark}\d\d\d?)*{mark}\d{{3}}({point}\d*)?", text
+        ):
             return None
         text = text.replace(grouping, "")
     text = text.replace(",", ".")

@@ -34,8 +34,12 @@ class Tabulator:
         }
         self._ratings_mva = plant.model.converters["rating_mva"].copy()
         shares = [[plan.shares.get((name, channel)) for channel in CHANNELS] for name in plan.rows]
-        flags = [[(s.adapts, s.adapts or s.follows) if s else (0, 0) for s in row] for row in shares]
-        self._adapts, self._matches = np.array(flags, dtype=bool).reshape(-1, 2, 2).transpose(2, 0, 1)
+        flags = [
+            [(s.adapts, s.adapts or s.follows) if s else (0, 0) for s in row] for row in shares
+        ]
+        self._adapts, self._matches = (
+            np.array(flags, dtype=bool).reshape(-1, 2, 2).transpose(2, 0, 1)
+        )
         self._channels = [_Channel(plan, part) for part in plan.parts]
 
     def columns(self, ticks: Ints, readings: Floats, outputs: Floats, alive: Floats) -> Columns:
@@ -47,7 +51,9 @@ class Tabulator:
             columns[f"{name}.f_hz"] = machines[:, at, 0] * scenario.grid.frequency_hz
             columns[f"{name}.pm_mw"] = machines[:, at, 1] * machine.rating_mva
             if machine.dvpp:
-                change_mw = (machines[:, at, 1] - plant.model.machines["pm_set"][at]) * machine.rating_mva
+                change_mw = (
+                    machines[:, at, 1] - plant.model.machines["pm_set"][at]
+                ) * machine.rating_mva
                 pm_changes_mw[machine.dvpp] = pm_changes_mw[machine.dvpp] + change_mw
         for at, bus in enumerate(scenario.grid.buses):
             columns[f"bus{bus.number}.v_pu"] = voltages[:, at]
@@ -86,7 +92,9 @@ class Tabulator:
             columns[f"{name}.p_max_mw"] = measured[:, rows, signals.P_MAX_MW].sum(axis=1)
         for channel, label in enumerate(CHANNELS):
             if self._adapts[rows, channel].any():
-                columns[f"{name}.theta_{label}"] = outputs[:, rows, signals.THETA + channel].sum(axis=1)
+                columns[f"{name}.theta_{label}"] = outputs[:, rows, signals.THETA + channel].sum(
+                    axis=1
+                )
 
 
 class _Channel:
@@ -98,13 +106,23 @@ class _Channel:
         self._lowpass = np.array([plan.rows[name] for name in part.lowpass], dtype=int)
         self._rating_mva = plan.scenario.dvpps[part.dvpp].rating_mva
         starting = np.array([plan.shares[name, part.channel].theta for name in part.lowpass])
-        self._least_scale = np.maximum(starting, max(0.1 * part.target / max(len(starting), 1), 1e-9))
-        desired = part.desired()
-        self._a, self._b = desired.sampled(plan.scenario.tick_s)
+        self._least_scale = np.maximum(
+            starting, max(0.1 * part.target / max(len(starting), 1), 1e-9)
+        )
+        # The trapezoidal rule suits a filter whose input and output are means over the tick.
+        desired, tick_s = part.desired(), plan.scenario.tick_s
+        half_step, identity = desired.a * tick_s / 2, np.eye(len(desired.a))
+        self._a = np.linalg.solve(identity - half_step, identity + half_step)
+        self._b = np.linalg.solve(identity - half_step, desired.b * tick_s)
         self._c, self._state = desired.c[0].copy(), np.zeros((2, len(self._b)))
 
     def add(
-        self, columns: Columns, measured: Floats, outputs: Floats, alive: Floats, ratings_mva: Floats
+        self,
+        columns: Columns,
+        measured: Floats,
+        outputs: Floats,
+        alive: Floats,
+        ratings_mva: Floats,
     ) -> None:
         part, index, members, lowpass = self.part, self.index, self._members, self._lowpass
         power, unit = _POWERS[index]
@@ -116,7 +134,9 @@ class _Channel:
         columns[f"{part.dvpp}.d{power}_des_{unit}"] = signal * self._rating_mva
         theta = outputs[:, lowpass, signals.THETA + index]
         if part.lowpass or part.machine_share:
-            columns[f"{part.dvpp}.theta_sum_{part.channel}"] = part.machine_share + theta.sum(axis=1)
+            columns[f"{part.dvpp}.theta_sum_{part.channel}"] = part.machine_share + theta.sum(
+                axis=1
+            )
         if part.lowpass:
             capacity = measured[:, lowpass, signals.P_MAX_MW]
             if index:

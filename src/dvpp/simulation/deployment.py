@@ -27,7 +27,9 @@ class Wiring:
 def wiring_for(transport: str | None, broker: str | None) -> Wiring:
     """From the user's --transport and --broker."""
     if transport not in (None, "local", "mqtt"):
-        raise InputError(f"--transport: '{transport}' is unknown. {suggest(transport, ['local', 'mqtt'])}")
+        raise InputError(
+            f"--transport: '{transport}' is unknown. {suggest(transport, ['local', 'mqtt'])}"
+        )
     if transport == "local" and broker:
         raise InputError("--broker implies --transport mqtt. Leave out one of the two.")
     return Wiring(transport == "mqtt" or bool(broker), parse_address(broker) if broker else None)
@@ -40,6 +42,7 @@ async def open_transport(
     if not wiring.mqtt or not plan.rows:
         yield LocalTransport(plan)
         return
+    from dvpp.broker.access import PLANT_USER
     from dvpp.broker.plant_side import MqttTransport, Patience, Seat
     from dvpp.broker.protocol import Topics
 
@@ -63,7 +66,7 @@ async def open_transport(
             watched.append(processes.start_broker())
             children.callback(watched[0].stop)
             address = await processes.address_of(watched[0])
-        address = address.logging_in_as("plant")
+        address = address.logging_in_as(PLANT_USER)
         transport = MqttTransport(seats, address, topics, patience, watch)
         error = ""
         try:
@@ -72,7 +75,9 @@ async def open_transport(
                 await transport.require_broker(_REACH_BROKER_S)
                 for seat in seats:
                     own_rule = None if rule in BUILT_IN_RULES else rule
-                    watched.append(processes.start_agent(seat.name, address, topics.run_id, own_rule))
+                    watched.append(
+                        processes.start_agent(seat.name, address, topics.run_id, own_rule)
+                    )
                     children.callback(watched[-1].stop)
             await transport.start()
             if live:  # From now on an agent's death is a crash, not the end.

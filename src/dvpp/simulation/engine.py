@@ -85,4 +85,6 @@ class Engine:
         if place == 0:
             times_s = (tick + np.arange(_CAPACITY_BLOCK_TICKS)) * self.plan.scenario.tick_s
             self._block_mw = self.plan.capacities.at(times_s)[:, varying]
-        self._plant.p_max_mw[varying] = np.minimum(self._block_mw[place], self._ceilings_mw[varying])
+        self._plant.p_max_mw[varying] = np.minimum(
+            self._block_mw[place], self._ceilings_mw[varying]
+        )

@@ -101,6 +101,8 @@ class Live:
             "lag_s": round(self.lag_s, 3),
             "links": links,
             "crashed": sorted(self._monitor.crashed),
-            "events": [e.model_dump(exclude_defaults=True) for e in engine.applied[-_SHOWN_EVENTS:]],
+            "events": [
+                e.model_dump(exclude_defaults=True) for e in engine.applied[-_SHOWN_EVENTS:]
+            ],
             "dropped_messages": engine.transport.dropped(),
         }

@@ -47,13 +47,17 @@ class Meter:
                 worst = np.abs(_ending(columns, f".{power}_{unit}") - desired).max(axis=0)
                 self._squares[unit] += float(worst @ worst)
                 self._raise(f"tracking_error_max_{unit}", worst.max())
-                self._values[f"tracking_error_rms_{unit}"] = math.sqrt(self._squares[unit] / self._ticks)
+                self._values[f"tracking_error_rms_{unit}"] = math.sqrt(
+                    self._squares[unit] / self._ticks
+                )
         for channel in ("fp", "vq"):
             sums = _ending(columns, f".theta_sum_{channel}")
             if len(sums):
                 self._raise("theta_sum_error_max", np.abs(sums - 1).max())
                 self._raise("theta_sum_peak", sums.max())
-                self._values[f"theta_sum_final_{channel}"] = max(sums[:, -1].tolist(), key=_distance_from_one)
+                self._values[f"theta_sum_final_{channel}"] = max(
+                    sums[:, -1].tolist(), key=_distance_from_one
+                )
         self._add_allocation(columns, measured[:, :, signals.P_MAX_MW])
         clipped = np.abs(measured[:, :, signals.CLIPPED : signals.CLIPPED + 2]) > _AT_LIMIT_PU
         self._ticks_at_limit += int(clipped.any(axis=(1, 2)).sum())

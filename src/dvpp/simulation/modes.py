@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from dvpp import signals
 from dvpp.agents.matching import Controllers
@@ -42,12 +41,16 @@ class Mode(NamedTuple):
         return ", ".join(f"{name} {share:.0%}" for name, share in self.states)
 
     def row(self) -> dict[str, float | str]:
-        figures = {key: getattr(self, key) for key in ("frequency_hz", "damping_ratio", "real_per_s")}
+        figures = {
+            key: getattr(self, key) for key in ("frequency_hz", "damping_ratio", "real_per_s")
+        }
         return {**figures, "states": self.participants()}
 
 
 def find_modes(plan: Plan) -> list[Mode]:
     """Unstable modes first, then by damping ratio. One of each complex pair."""
+    import scipy.linalg  # Slow to import, and a stable run does without it.
+
     loop = _Loop(plan)
     values, left, right = scipy.linalg.eig(loop.jacobian(), left=True)
     labels, index = np.unique(loop.names, return_inverse=True)
@@ -65,14 +68,15 @@ def find_modes(plan: Plan) -> list[Mode]:
 
 def stability_warnings(plan: Plan) -> list[str]:
     try:
-        modes = find_modes(plan)
+        radius = np.abs(np.linalg.eigvals(_Loop(plan).jacobian())).max()
     except InputError as error:
         return [f"stability was not checked: {error}"]
+    if math.log(radius) / plan.scenario.tick_s <= _UNSTABLE_ABOVE_PER_S:
+        return []
+    mode = find_modes(plan)[0]
     return [
         f"the closed loop is unstable: a mode at {mode.frequency_hz:.3g} Hz grows at "
         f"{mode.real_per_s:.3g} 1/s ({mode.participants()}). See `dvpp modes`."
-        for mode in modes[:1]
-        if mode.unstable
     ]
 
 
@@ -81,15 +85,21 @@ class _Loop:
 
     def __init__(self, plan: Plan) -> None:
         weights = _representatives(plan)
-        devices = {name: scaled(plan.scenario.devices[name], size) for name, size in weights.items()}
-        p_max_mw = [plan.starting_p_max_mw[plan.rows[name]] * size for name, size in weights.items()]
+        devices = {
+            name: scaled(plan.scenario.devices[name], size) for name, size in weights.items()
+        }
+        p_max_mw = [
+            plan.starting_p_max_mw[plan.rows[name]] * size for name, size in weights.items()
+        ]
         plant = Plant(plan.scenario.model_copy(update={"devices": devices}), np.array(p_max_mw))
         plant.tolerance = 1e-11
         controllers = Controllers(plan.host_config(list(devices)))
         self._plant, self._controllers = plant, controllers
         # The frame turns with the slack machine, so that machine's angle is no state.
         fixed = plan.scenario.grid.slack, "rotor angle"
-        places = [(plant.state, at, name) for at, name in enumerate(plant.state_names) if name != fixed]
+        places = [
+            (plant.state, at, name) for at, name in enumerate(plant.state_names) if name != fixed
+        ]
         for row, device in enumerate(devices):
             if plant.model.converters["holds_reactive_power"][row]:
                 name = device, "reactive power control"
@@ -125,7 +135,9 @@ class _Loop:
             controllers.step(plant.measured)
             return np.array([array[at] for array, at in self._places])
 
-        changes = [after_tick(*place, _NUDGE) - after_tick(*place, -_NUDGE) for place in self._places]
+        changes = [
+            after_tick(*place, _NUDGE) - after_tick(*place, -_NUDGE) for place in self._places
+        ]
         return np.array(changes).T / (2 * _NUDGE)
 
 
@@ -136,7 +148,9 @@ def _representatives(plan: Plan) -> dict[str, float]:
     That keeps their common modes and the modes in which they swing against each other.
     """
     alike: dict[object, list[str]] = {}
-    for (name, device), p_max_mw in zip(plan.scenario.devices.items(), plan.starting_p_max_mw, strict=True):
+    for (name, device), p_max_mw in zip(
+        plan.scenario.devices.items(), plan.starting_p_max_mw, strict=True
+    ):
         designs = tuple(plan.designs.get((name, channel)) for channel in CHANNELS)
         sizes = (round(mw / device.rating_mva, 9) for mw in (device.p_mw, p_max_mw))
         alike.setdefault((device.dvpp, device.kind, device.tau_s, designs, *sizes), []).append(name)

@@ -46,13 +46,14 @@ class Plan:
 
     def hosts(self) -> dict[str, list[str]]:
         """The agents of each process, by the process's name."""
-        agents, processes = list(self.graph), self.scenario.deployment.processes
-        if processes is None and len(agents) > _MOST_AGENTS_WITH_OWN_PROCESS:
+        devices, processes = list(self.rows), self.scenario.deployment.processes
+        if processes is None and len(devices) > _MOST_AGENTS_WITH_OWN_PROCESS:
             processes = _PROCESSES_FOR_A_FLEET
-        if processes is None or processes >= len(agents):
-            return {name: [name] for name in agents}
-        blocks = np.array_split(np.array(agents), processes)
-        return {f"host-{number}": block.tolist() for number, block in enumerate(blocks, start=1)}
+        if processes is None or processes >= len(devices):
+            return {name: [name] for name in self.graph}
+        blocks = np.array_split(np.array(devices), processes)
+        hosts = {f"host-{number}": block.tolist() for number, block in enumerate(blocks, start=1)}
+        return hosts | ({OPERATOR: [OPERATOR]} if OPERATOR in self.graph else {})
 
     def host_config(self, agents: Collection[str]) -> HostConfig:
         scenario, adaptation = self.scenario, self.scenario.adaptation
@@ -70,7 +71,9 @@ class Plan:
                 for part in (parts.get((device.dvpp, channel)) for channel in CHANNELS)
             )
             dvpp_mva = scenario.dvpps[device.dvpp].rating_mva
-            devices.append(DeviceConfig(name, device.rating_mva, dvpp_mva, (fp, vq), (most_fp, most_vq)))
+            devices.append(
+                DeviceConfig(name, device.rating_mva, dvpp_mva, (fp, vq), (most_fp, most_vq))
+            )
         known = dict.fromkeys([*agents, *(other for name in agents for other in self.graph[name])])
         return HostConfig(
             seed=scenario.seed,
@@ -103,7 +106,9 @@ class Plan:
     def _starting_shares(self, part: Participation) -> dict[str, Share]:
         p_max_mw = dict(zip(self.rows, self.starting_p_max_mw.tolist(), strict=True))
         capacities_pu = {name: part.capacity_pu(name, p_max_mw[name]) for name in part.lowpass}
-        if not any(capacities_pu.values()):  # A start at night: the nominal shares wait for the sun.
+        if not any(
+            capacities_pu.values()
+        ):  # A start at night: the nominal shares wait for the sun.
             p_max_mw = dict(zip(self.rows, self.capacities.nominal_mw.tolist(), strict=True))
         theta, followers = part.allocation(p_max_mw), set(part.followers)
         total_pu = sum(part.capacity_pu(name, p_max_mw[name]) for name in part.lowpass)
@@ -147,7 +152,9 @@ class Plan:
                 among = f" through low-pass devices, the only ones in its {part.channel} filter"
                 self._require_paths(part, part.lowpass, self.graph.subgraph(part.lowpass), among)
 
-    def _require_paths(self, part: Participation, names: list[str], graph: nx.DiGraph, how: str) -> None:
+    def _require_paths(
+        self, part: Participation, names: list[str], graph: nx.DiGraph, how: str
+    ) -> None:
         reached = {names[0], *nx.descendants(graph, names[0])}
         for name in (name for name in names if name not in reached):
             raise InputError(

@@ -11,24 +11,24 @@ from dvpp.plant.plant import Plant
 from dvpp.simulation.columns import Columns, Tabulator
 from dvpp.simulation.metrics import Meter
 from dvpp.simulation.plan import Plan
+from dvpp.simulation.watch import Watch
 
 Sink = Callable[[Columns], None]
 _BUFFERED_NUMBERS = 250_000
-# Beyond these, protection would long have tripped, and the model has none.
-_SPEED_RANGE_PU = (0.8, 1.2)
-_DC_VOLTAGE_RANGE_PU = (0.2, 2.0)
 
 
 class Recorder:
     def __init__(self, plan: Plan, plant: Plant, sinks: Sequence[Sink]) -> None:
-        self.meter = Meter(plan)
+        self.meter, self.watch = Meter(plan), Watch(plan, plant)
         self.alive = np.ones(len(plan.rows))
         """Flush before changing it."""
         self.next_tick = 0
         """The first tick that has not been handed on."""
         self._scenario, self._plant, self._sinks = plan.scenario, plant, sinks
         self._tabulator = Tabulator(plan, plant)
-        self._readings = np.empty((max(20, _BUFFERED_NUMBERS // len(plant.readings)), len(plant.readings)))
+        self._readings = np.empty(
+            (max(20, _BUFFERED_NUMBERS // len(plant.readings)), len(plant.readings))
+        )
         self._outputs = np.empty((len(self._readings), len(plan.rows), signals.OUTPUT_COUNT))
         self._count = 0
 
@@ -45,8 +45,8 @@ class Recorder:
         count, self._count = self._count, 0
         if not count:
             return
-        measured, _, machines, converters = self._plant.unpack(self._readings[:count])
-        count, failure = self._first_divergence(machines[:, :, 0], converters[:, :, 1])
+        measured = self._plant.unpack(self._readings[:count])[0]
+        count, failure = self.watch.sound_ticks(self._readings[:count])
         ticks = self.next_tick + np.arange(count)
         self.next_tick += count
         if count:
@@ -62,14 +62,3 @@ class Recorder:
                 f"at {self._scenario.time_at(self.next_tick):g} s the run diverged: {failure}. "
                 "Look for an unstable mode with `dvpp modes`, or make the event smaller."
             )
-
-    def _first_divergence(self, speeds_pu: Floats, v_dc_pu: Floats) -> tuple[int, str]:
-        first = len(speeds_pu), ""
-        for values, (low, high), what, names in (
-            (speeds_pu, _SPEED_RANGE_PU, "speed", self._scenario.machines),
-            (v_dc_pu, _DC_VOLTAGE_RANGE_PU, "dc link voltage", self._scenario.devices),
-        ):
-            for row, unit in np.argwhere(~((low < values) & (values < high)))[:1]:
-                reason = f"the {what} of '{list(names)[unit]}' is {values[row, unit]:.3g} pu"
-                first = min(first, (int(row), reason))
-        return first

@@ -13,7 +13,9 @@ class Transport(Protocol):
     outputs: Floats
     """The agents' latest answers, a row for each device."""
 
-    async def exchange(self, tick: int, measured: Floats, faults: Sequence[Fault]) -> Sequence[Fault]:
+    async def exchange(
+        self, tick: int, measured: Floats, faults: Sequence[Fault]
+    ) -> Sequence[Fault]:
         """Run the agents for one tick. Returns real crashes and restarts, which took effect in it."""
         ...
 
@@ -34,7 +36,9 @@ class LocalTransport:
         self._host.controllers.warm_up()
         self.outputs = self._host.controllers.outputs
 
-    async def exchange(self, tick: int, measured: Floats, faults: Sequence[Fault]) -> Sequence[Fault]:
+    async def exchange(
+        self, tick: int, measured: Floats, faults: Sequence[Fault]
+    ) -> Sequence[Fault]:
         host = self._host
         for fault in faults:
             host.apply(fault)

@@ -61,12 +61,14 @@ class Operator:
         self._due_s = 0.0
 
     def step(self, now: Round) -> Update:
-        heard_news = self._hearing.listen(now)
+        heard_news = any(self._hearing.listen(now))
         beats = now.time_s >= self._due_s
         if beats:
             self._due_s = now.time_s + self._heartbeat_s - 1e-9
         send: dict[str, Values] = {}
-        for members, cuts in zip(self._dvpps, self._cuts, strict=True) if heard_news or beats else ():
+        for members, cuts in (
+            zip(self._dvpps, self._cuts, strict=True) if heard_news or beats else ()
+        ):
             before = list(cuts)
             for channel in range(2):
                 cuts[channel] = self._count_cuts(members, channel, cuts[channel], now)
@@ -96,7 +98,11 @@ class Operator:
 
     def _is_behind(self, agent: Agent, cuts: list[float], now: Round) -> bool:
         report = self._hearing.latest.get(agent.name)
-        return report is not None and report in now.inbox and any(
-            share.adapts and report.values[2 + channel] < cuts[channel]
-            for channel, share in enumerate(agent.shares)
+        return (
+            report is not None
+            and report in now.inbox
+            and any(
+                share.adapts and report.values[2 + channel] < cuts[channel]
+                for channel, share in enumerate(agent.shares)
+            )
         )

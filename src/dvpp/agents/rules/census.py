@@ -26,7 +26,8 @@ class Census:
 
     def step(self, now: Round, quantity: tuple[float, float]) -> Mapping[str, Vector]:
         if now.crashed or quantity != self._quantity or len(self._own) > self._size:
-            self._own, self._quantity = self._own_part(now, quantity), quantity
+            own, self._quantity = self._own_part(now, quantity), quantity
+            self._own = self._own if own == self._own else own  # The tree looks for a new object.
         return self.tree.step(now, self._own, self._size)
 
     def totals(self, channel: int) -> tuple[Vector, Vector]:
@@ -45,7 +46,7 @@ class Census:
 
     def _own_part(self, now: Round, quantity: tuple[float, float]) -> Vector:
         part = [0.0] * self._size
-        crashed = [self._neighbours[name] for name in sorted(now.crashed)]
+        crashed = [self._neighbours[name] for name in sorted(now.crashed)] if now.crashed else []
         down = {*self.tree.total[self._size :], *(agent.rank for agent in crashed)}
         down.discard(self._me.rank)
         for channel, share in enumerate(self._me.shares):

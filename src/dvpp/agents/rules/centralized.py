@@ -23,8 +23,13 @@ class Trigger:
         self._due_s = 0.0
 
     def fires(self, time_s: float, values: Values) -> bool:
-        quiet = self._threshold and time_s < self._due_s and all(
-            abs(new - old) <= self._threshold * old for new, old in zip(values, self._last, strict=True)
+        quiet = (
+            self._threshold
+            and time_s < self._due_s
+            and all(
+                abs(new - old) <= self._threshold * old
+                for new, old in zip(values, self._last, strict=True)
+            )
         )
         if not quiet:
             self._last, self._due_s = values, time_s + self._heartbeat_s - 1e-9

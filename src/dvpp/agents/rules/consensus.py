@@ -43,7 +43,12 @@ class Consensus:
                 heard.append((name, message.values, waited_us / self._period_us))
         theta = fp.step(now.capacity_pu[0], heard), vq.step(now.capacity_pu[1], heard)
         send = {
-            name: (fp.handed.get(name, 0.0), fp.capacity_pu, vq.handed.get(name, 0.0), vq.capacity_pu)
+            name: (
+                fp.handed.get(name, 0.0),
+                fp.capacity_pu,
+                vq.handed.get(name, 0.0),
+                vq.capacity_pu,
+            )
             for name in self._partners
         }
         return Update(theta, send)
@@ -68,7 +73,8 @@ class _Filter:
         self._counted: dict[str, float] = {}
         self._last_heard: dict[str, tuple[float, float]] = {}
         self.handed = {
-            name: self._starting_weight(name) * share.theta / self.capacity_pu for name in self.links
+            name: self._starting_weight(name) * share.theta / self.capacity_pu
+            for name in self.links
         }
 
     def starting_message(self, name: str) -> tuple[float, float]:

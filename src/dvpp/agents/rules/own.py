@@ -20,9 +20,13 @@ def load_rule(reference: str) -> type[Rule]:
         source = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
-    classes = {key: value for key, value in vars(_module(path, source)).items() if hasattr(value, "step")}
+    classes = {
+        key: value for key, value in vars(_module(path, source)).items() if hasattr(value, "step")
+    }
     if not isinstance(classes.get(name), type):
-        raise InputError(f"{path} has no class '{name}' with a method step. {suggest(name, classes)}")
+        raise InputError(
+            f"{path} has no class '{name}' with a method step. {suggest(name, classes)}"
+        )
     rule: type[Rule] = classes[name]
     return rule
 

@@ -19,11 +19,11 @@ class Relay:
         self._needed = [share.followed for share in me.shares]
         self._total: Vector = ()
 
-    def step(self, now: Round, theta: tuple[float, float]) -> tuple[Mapping[str, Vector], Sums | None]:
+    def step(
+        self, now: Round, theta: tuple[float, float]
+    ) -> tuple[Mapping[str, Vector], Sums | None]:
         """The messages to send, and the sums if they are new and of use here."""
         fp, vq = self._needed
-        if not fp and not vq:
-            return {}, None
         census = self._census
         send = census.step(now, (theta[0] if fp else 0.0, theta[1] if vq else 0.0))
         if not self._follows or census.tree.total is self._total:

@@ -1,5 +1,6 @@
 """`robust`: every device learns the total capacity along a spanning tree, and takes its part."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from dvpp.agents.rules.census import Census
@@ -17,25 +18,33 @@ class Robust:
         self._follows = any(share.follows for share in me.shares)
         self._offered_pu: tuple[float, float] | None = None
         self._believed: Vector = ()
+        self._theta = (0.0, 0.0)
         self._incomplete_since_s: float | None = None
         self._levels = [share.theta_per_capacity for share in me.shares]
 
     def step(self, now: Round) -> Update:
         send = self._census.step(now, now.capacity_pu)
-        if self._offered_pu != now.capacity_pu:
-            self._offered_pu = self._offer(now)
-        sums = None
-        if self._census.tree.total is not self._believed:
+        sums, is_new = None, self._census.tree.total is not self._believed
+        if is_new:
             sums = self._take_in_census(now.time_s)
-        (fp, vq), (level_fp, level_vq) = self._me.shares, self._levels
-        theta_fp, theta_vq = level_fp * self._offered_pu[0], level_vq * self._offered_pu[1]
-        return Update((min(theta_fp, fp.target), min(theta_vq, vq.target)), send, sums)
+        if self._offered_pu != now.capacity_pu:
+            self._offered_pu, is_new = self._offer(now), True
+        if is_new:
+            (fp, vq), (offered_fp, offered_vq) = self._me.shares, self._offered_pu
+            self._theta = (
+                min(self._levels[0] * offered_fp, fp.target),
+                min(self._levels[1] * offered_vq, vq.target),
+            )
+        return Update(self._theta, send, sums, 0.0 if is_new else self._census.tree.idle_until_s)
 
     def _take_in_census(self, time_s: float) -> tuple[Sequence[float], Sequence[float]] | None:
         """A census that misses devices is most often a tree under repair, so it has to last."""
-        totals = self._census.totals(0), self._census.totals(1)
-        duties = [sum(shares) for shares, _ in totals]
-        if abs(duties[0] - self._me.shares[0].target) + abs(duties[1] - self._me.shares[1].target) < 1e-9:
+        totals = (shares_fp, y_fp), (shares_vq, y_vq) = (
+            self._census.totals(0),
+            self._census.totals(1),
+        )
+        duty_fp, duty_vq, (fp, vq) = sum(shares_fp), sum(shares_vq), self._me.shares
+        if abs(duty_fp - fp.target) + abs(duty_vq - vq.target) < 1e-9:
             self._incomplete_since_s = None
         else:
             if self._incomplete_since_s is None:
@@ -43,16 +52,14 @@ class Robust:
             if time_s < self._incomplete_since_s + self._patience_s():
                 return None
         self._believed = self._census.tree.total
-        for channel, (_, capacities_pu) in enumerate(totals):
-            total_pu = sum(capacities_pu)
-            self._levels[channel] = duties[channel] / total_pu if total_pu > 1e-12 else 0.0
+        self._levels = [duty_fp / (sum(y_fp) or math.inf), duty_vq / (sum(y_vq) or math.inf)]
         if not self._follows:
             return None
-        fp, vq = (
+        sums_fp, sums_vq = (
             self._census.with_the_unreachable(channel, [level * y for y in totals[channel][1]])
             for channel, level in enumerate(self._levels)
         )
-        return fp, vq
+        return sums_fp, sums_vq
 
     def _offer(self, now: Round) -> tuple[float, float]:
         """Lost capacity counts at once. New capacity is taken up while the others hear of it."""

@@ -1,0 +1,159 @@
+"""Helpers that several test files use."""
+
+import getpass
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import dvpp
+
+ROOT = Path(__file__).parent.parent
+DVPP = [sys.executable, "-m", "dvpp"]
+
+
+def cloud(at_s, p_max_mw, device="pv"):
+    return {"at_s": at_s, "type": "capacity", "device": device, "p_max_mw": p_max_mw}
+
+
+def event(at_s, kind, **keys):
+    return {"at_s": at_s, "type": kind, **keys}
+
+
+def case2(rule, events, duration_s, **network):
+    changes = {"adaptation.rule": rule, "events": events, "duration_s": duration_s}
+    return dvpp.load("case2", {**changes, "network": network})
+
+
+def cli(*arguments, status=0, env=None, timeout_s=300):
+    done = subprocess.run(
+        [*DVPP, *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        timeout=timeout_s,
+        env=os.environ | (env or {}),
+    )
+    assert "Traceback" not in done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def program(name, why):
+    path = shutil.which(name, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
+    return path or pytest.skip(f"{name} is not installed; it is needed {why}")
+
+
+def wait_for(condition, what, timeout_s=90):
+    deadline_s = time.monotonic() + timeout_s
+    while time.monotonic() < deadline_s:
+        if value := condition():
+            return value
+        time.sleep(0.1)
+    pytest.fail(f"waited {timeout_s} s for {what}")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def assert_same_numbers(first, second):
+    first, second = (
+        each if isinstance(each, dvpp.Result) else dvpp.open_results(each)
+        for each in (first, second)
+    )
+    assert first.status == second.status == "completed"
+    pd.testing.assert_frame_equal(first.timeseries, second.timeseries, rtol=0, atol=1e-9)
+    pd.testing.assert_series_equal(first.metrics, second.metrics, rtol=0, atol=1e-9)
+
+
+def has_rows(folder):
+    path = Path(folder) / "timeseries.partial.csv"
+    return path.exists() and path.stat().st_size > 0
+
+
+def page_state(address, since_s=1e9):
+    """The state of a live run, or {} while there is none."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(f"{address}/api/state?since_s={since_s}", timeout=10) as answer:
+            state = json.load(answer)
+    except OSError:
+        return {}
+    return state if state["running"] else {}
+
+
+def latest(address, column):
+    state = page_state(address, page_state(address).get("time_s", 0) - 1)
+    return state.get("series", {}).get(column, [float("nan")])[-1]
+
+
+class Processes:
+    """dvpp commands in the background."""
+
+    def __init__(self, folder):
+        self._folder, self._logs = folder, {}
+
+    def start(self, *arguments, env=None, command=DVPP):
+        log = self._folder / f"process-{len(self._logs)}.log"
+        with log.open("w") as file:
+            process = subprocess.Popen(
+                [*command, *map(str, arguments)],
+                stdout=file,
+                stderr=file,
+                env=os.environ | (env or {}),
+            )
+        self._logs[process] = log
+        return process
+
+    def output(self, process):
+        return self._logs[process].read_text(encoding="utf-8")
+
+    def start_live(self, *arguments):
+        process = self.start(*arguments, "--page-port", 0, "--no-report")
+        found = wait_for(
+            lambda: re.search(r"Live page: (\S+)", self.output(process)), "the page's address"
+        )
+        return process, found[1]
+
+    def kill_all(self):
+        for process in self._logs:
+            process.kill()
+            process.wait()
+
+
+class Mosquitto:
+    def __init__(self, folder):
+        self._program = program("mosquitto", "to test against a real broker")
+        self._config, self._process = folder / "mosquitto.conf", None
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.start()
+
+    def start(self, settings="allow_anonymous true"):
+        self.kill()
+        common = f"user {getpass.getuser()}\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n"
+        self._config.write_text(f"{common}{settings}\n")
+        self._process = subprocess.Popen(
+            [self._program, "-c", self._config], stderr=subprocess.DEVNULL
+        )
+        wait_for(self._listens, "Mosquitto to listen", 20)
+
+    def kill(self):
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+    def _listens(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0

@@ -1,0 +1,149 @@
+"""The users' own compose file and Dockerfile, on a real engine."""
+
+import os
+import shutil
+import subprocess
+import time
+
+import pytest
+import yaml
+from browser import chromium, cut_the_pv_off_and_send_a_cloud
+from containers import Project, base_image, compose_command, sh
+from support import ROOT, assert_same_numbers, cli, latest, page_state, wait_for
+
+import dvpp
+from dvpp.experiments.compose import Stack
+from dvpp.scenario.source import Source
+
+SERVICES = ["broker", "plant", "bess", "sc", "wind", "pv", "statcom", "operator"]
+pytestmark = pytest.mark.timeout(1500)
+
+
+@pytest.fixture(scope="module")
+def image(tmp_path_factory):
+    compose_command()
+    return base_image(tmp_path_factory.mktemp("image"))
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    folder = tmp_path / "checkout"
+    shutil.copytree(
+        ROOT, folder, ignore=shutil.ignore_patterns(".git", ".venv", "*_cache", "results", "tests")
+    )
+    (folder / "results").mkdir()
+    return folder
+
+
+def test_the_checked_in_files_are_the_generated_ones():
+    assert cli("compose", "case2-weather").stdout == (ROOT / "docker-compose.yml").read_text(
+        encoding="utf-8"
+    )
+    for name, text in (
+        Stack(Source.read("case2-weather"), "dvpp", False, False).deployment_files().items()
+    ):
+        assert (ROOT / name).read_text(encoding="utf-8") == text, name
+
+
+def test_only_the_page_is_published_and_only_on_loopback():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_bytes())["services"]
+    assert list(services) == [*SERVICES, "compare"]
+    [port] = [port for service in services.values() for port in service.get("ports", [])]
+    assert port.startswith("127.0.0.1:")
+
+
+def test_a_fleet_gets_a_few_containers(tmp_path):
+    cli("compose", "fleet", "--set", "deployment.processes=3")
+    services = yaml.safe_load((tmp_path / "fleet-stack/docker-compose.yml").read_bytes())[
+        "services"
+    ]
+    assert list(services) == [
+        "broker",
+        "plant",
+        "host-1",
+        "host-2",
+        "host-3",
+        "operator",
+        "compare",
+    ]
+    assert "--overwrite" in cli("compose", "fleet", "--set", "seed=2", status=2).stderr
+
+
+@pytest.mark.compose
+def test_the_live_stack_can_be_watched_and_broken(image, checkout, tmp_path):
+    with Project(checkout, image, DVPP_DELAY_MS="40") as project:
+        project("up", "--detach")
+        page = project.page
+
+        def wait_until_crashed(*names):
+            wait_for(lambda: page_state(page).get("crashed") == list(names), f"{names} to be down")
+
+        wait_until_crashed()
+        assert f"Live page: {page}" in project("logs", "plant")
+        assert page_state(page)["links"][0]["delay_ms"] == 40
+        for service in SERVICES:
+            wait_for(
+                lambda s=service: project.inspect(s)["State"]["Health"]["Status"] == "healthy",
+                service,
+            )
+            assert sh("docker", "exec", project.container(service), "id", "-u") != "0"
+
+        pv, network = project.container("pv"), f"{project.name}_default"
+        for away, back in (
+            (["kill"], ["start"]),
+            (["network", "disconnect", network], ["network", "connect", network]),
+        ):
+            sh("docker", *away, pv)
+            wait_until_crashed("pv")
+            wait_for(lambda: latest(page, "wind.theta_fp") > 0.999, "wind to take over")
+            sh("docker", *back, pv)
+            wait_until_crashed()
+            wait_for(lambda: latest(page, "wind.theta_fp") < 0.95, "the share to come back")
+        with chromium(page) as browser:
+            cut_the_pv_off_and_send_a_cloud(browser, page)
+
+        project("stop", "plant")
+        result = dvpp.open_results(project.results(tmp_path / "copied"))
+        assert [
+            each["type"] for each in result.scenario["events"] if each.get("agent") == "pv"
+        ] == ["crash", "restart"] * 2
+        assert_same_numbers(result, dvpp.run(result.scenario))
+
+        project("run", "--rm", "-T", "--user", os.getuid(), "compare")
+        [report] = checkout.glob("results/*/report.html")
+        assert dvpp.open_results(report.parent).table["status"].tolist() == ["completed"] * 3
+
+
+@pytest.mark.compose
+def test_a_secure_batch_stack_gives_the_local_numbers_through_a_broker_restart(
+    image, checkout, tmp_path
+):
+    island, changes = ROOT / "experiments/island/island.toml", ["--set", "duration_s=40"]
+    cli("compose", island, *changes, "--batch", "--secure", "--out", "stack")
+    for name in ("pyproject.toml", "README.md"):  # With these, the image's slow layer is shared.
+        shutil.copy(checkout / name, "stack")
+    with Project(tmp_path / "stack", image, DVPP_RULE="centralized") as project:
+        project("up", "--detach")
+        wait_for(lambda: "25 %" in project("logs", "plant"), "the run to be under way", 180)
+        sh("docker", "kill", project.container("broker"))
+        time.sleep(5)
+        assert project.inspect("plant")["State"]["Running"]
+        sh("docker", "start", project.container("broker"))
+        folder = project.results(tmp_path / "copied")
+        assert_same_numbers(
+            folder,
+            dvpp.run(dvpp.load(island, {"duration_s": 40, "adaptation.rule": "centralized"})),
+        )
+        guess = ["dvpp", "agent", "panels", "--broker", "mqtt://broker:1883"]
+        command = [
+            "docker",
+            "exec",
+            "--env",
+            "DVPP_BROKER_PASSWORD=guess",
+            project.container("broker"),
+            *guess,
+        ]
+        assert (
+            "refused the login"
+            in subprocess.run(command, capture_output=True, text=True, timeout=90).stderr
+        )
