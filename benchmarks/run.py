@@ -137,10 +137,16 @@ def ticks(bench: Bench) -> Iterator[str]:
 def fleet(bench: Bench) -> Iterator[str]:
     large = ["fleet", "--set=fleet.devices=1000"]
     small, big = bench.medians(lambda: bench.speed("fleet"), lambda: bench.speed(*large))
-    yield f"Fleet, times real time: {small:.1f} at 100 devices, {big:.2f} at 1,000: {small / big:.1f} × the time"
+    yield (
+        f"Fleet, times real time: {small:.1f} at 100 devices, {big:.2f} at 1,000: "
+        f"{small / big:.1f} × the time"
+    )
     hard = bench.dvpp(*large, *BAD_NETWORK)
     settling_s = hard.summary["metrics"]["allocation_settling_s"]
-    yield f"1,000 devices, 200–300 ms, 30 % loss: within 1 % in {settling_s} s, {hard.memory_mb:.0f} MB"
+    yield (
+        f"1,000 devices, 200–300 ms, 30 % loss: within 1 % in {settling_s} "
+        f"s, {hard.memory_mb:.0f} MB"
+    )
     with bench.mosquitto() as broker:
         [speed] = bench.medians(lambda: bench.speed("fleet", broker))
         remote, local = (bench.dvpp("fleet", *BAD_NETWORK, *how).summary for how in ([broker], []))
@@ -176,7 +182,8 @@ def main() -> None:
         platform.machine()
     ]
     print(
-        f"{processor[0]}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}\n\n{SIDES}"
+        f"{processor[0]}, {len(os.sched_getaffinity(0))} cores, Python "
+        f"{platform.python_version()}\n\n{SIDES}"
     )
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), arguments.repeats, arguments.peers.absolute())

@@ -182,7 +182,7 @@ def test_a_profile_drives_a_run_from_equilibrium_within_the_devices_range():
     "content",
     [
         b"source,target,delay_ms\nwind,pv,2.5\npv,statcom,",
-        "Links of the plant\r\n\r\nFrom;To;Delay (ms)\r\nWIND;PV;2,5\r\n;;\r\n Pv ; Statcom\r\n".encode(
+        "Our links\r\n\r\nFrom;To;Delay (ms)\r\nWIND;PV;2,5\r\n;;\r\n Pv ; Statcom\r\n".encode(
             "utf-16"
         ),
         b"\xef\xbb\xbfsep=|\nid|delay_ms|source|target\n1|2.5|wind|pv\n2||pv|statcom",

@@ -197,7 +197,10 @@ def test_a_paused_agent_and_a_restarted_broker_change_nothing(mosquitto, process
 
 def test_a_slow_rule_is_waited_for_and_a_stuck_one_is_not(mosquitto):
     source = (ROOT / "agents/flooding.py").read_text(encoding="utf-8")
-    nap = "        __import__('time').sleep(5 * (now.time_s == 0.2 and self.me.name == 'pv'))\n        mine ="
+    nap = (
+        "        __import__('time').sleep(5 * (now.time_s == 0.2 and "
+        "self.me.name == 'pv'))\n        mine ="
+    )
     Path("slow.py").write_text(source.replace("        mine =", nap))
     scenario = case2("slow.py:Flooding", [], 0.5).with_changes({"deployment.dead_after_s": 2})
     assert dvpp.run(scenario, broker=mosquitto.url).status == "completed"
@@ -256,7 +259,8 @@ def test_passwords_and_the_access_list(mosquitto, processes, tmp_path):
         tmp_path / "stack", False
     )
     mosquitto.start(
-        f"password_file {tmp_path}/stack/secrets/broker-passwords\nacl_file {tmp_path}/stack/broker/acl"
+        f"password_file {tmp_path}/stack/secrets/broker-passwords\nacl_file "
+        f"{tmp_path}/stack/broker/acl"
     )
     files = {name: tmp_path / f"stack/secrets/{name}.password" for name in ("plant", *AGENTS)}
     passwords = {name: path.read_text() for name, path in files.items()}
@@ -298,7 +302,10 @@ def test_passwords_and_the_access_list(mosquitto, processes, tmp_path):
 
 
 def test_tls_checks_the_brokers_certificate(mosquitto, tmp_path):
-    request = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    request = (
+        "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test "
+        "-addext subjectAltName=IP:127.0.0.1"
+    )
     subprocess.run(
         [program("openssl", "to make a certificate"), *request.split()],
         check=True,

@@ -29,7 +29,8 @@ rows = [
 ]
 rows.append(f'GridForming, idx = "converter", bus = "{replaced[1]["bus"]}", Sn = 100')
 rows += [
-    f'Line, bus_i = "{line["from_bus"]}", bus_j = "{line["to_bus"]}", r = {max(line["r_pu"], 1e-3)}, '
+    f'Line, bus_i = "{line["from_bus"]}", bus_j = "{line["to_bus"]}", r = '
+    f"{max(line['r_pu'], 1e-3)}, "
     f"x = {line['x_pu']}, g = 0.001, b = {max(line['b_pu'], 0.02)}, trafo = 1"
     for line in grid["branches"]
 ]

@@ -12,9 +12,9 @@ from dvpp.agents.config import HostConfig
 from dvpp.agents.matching import Controllers
 from dvpp.arrays import Floats
 from dvpp.errors import InputError, RunError, describe
+from dvpp.names import OPERATOR
 from dvpp.network.faults import Fault
 from dvpp.network.links import Mailbox, Network, Post
-from dvpp.names import OPERATOR
 
 _HEADER_BYTES, _VALUE_BYTES = 16, 8
 

@@ -1,4 +1,4 @@
-"""The public functions. Without `out`, files go to a temporary folder that lasts with the result."""
+"""The public functions. Without `out`, a temporary folder lasts as long as the result."""
 
 import os
 import shutil

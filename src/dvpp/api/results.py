@@ -141,7 +141,8 @@ def _read_index(path: Path) -> dict[str, Any]:
         ) from None
     if version > RESULT_FORMAT_VERSION:
         raise InputError(
-            f"{path}: format_version: this dvpp reads up to {RESULT_FORMAT_VERSION}, not {version}. "
+            f"{path}: format_version: this dvpp reads up to "
+            f"{RESULT_FORMAT_VERSION}, not {version}. "
             "Upgrade dvpp."
         )
     return values

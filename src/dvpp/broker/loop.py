@@ -16,7 +16,7 @@ def run_to_end(coroutine: Coroutine[Any, Any, Value]) -> Value:
         pass
     else:
         with ThreadPoolExecutor(1) as thread:
-            return thread.submit(run_to_end, coroutine).result()
+            return thread.submit(lambda: run_to_end(coroutine)).result()
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         return runner.run(coroutine)
 

@@ -8,9 +8,9 @@ from dvpp.arrays import Floats
 from dvpp.control import tuning, verify
 from dvpp.control.designs import Brief, Design
 from dvpp.control.linear import System
-from dvpp.control.realisation import sampled, whitened_minimal
 from dvpp.control.lmi import solve
 from dvpp.control.problem import ERROR_INTEGRAL, Problem
+from dvpp.control.realisation import sampled, whitened_minimal
 from dvpp.errors import InputError
 
 _LEAST_MARGIN = 0.5

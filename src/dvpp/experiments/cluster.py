@@ -39,7 +39,7 @@ def connect(scheduler: str | None, workers: int) -> Iterator[tuple[Client, Calla
                     silence_logs=logging.CRITICAL,
                 )
             ).scheduler_address
-            stack.callback(lambda: [child.stop() for child in children])
+            stack.callback(_stop_all, children)
         else:
             workers = 0
         try:
@@ -60,6 +60,11 @@ def connect(scheduler: str | None, workers: int) -> Iterator[tuple[Client, Calla
 
         keep_workers_alive()
         yield client, keep_workers_alive
+
+
+def _stop_all(children: list[Child]) -> None:
+    for child in children:
+        child.stop()
 
 
 def core_count() -> int:

@@ -23,6 +23,7 @@ from dvpp.scenario.source import Source
 
 COMPOSE_FILE = "docker-compose.yml"
 _PACKAGE = Path(__file__).parent.parent
+_DOCKERIGNORE = "*\n!pyproject.toml\n!README.md\n!src\n**/__pycache__\n**/*.egg-info\n"
 _SCENARIO_MOUNT = "/scenario"
 # A container that is cut off waits this long to rejoin.
 _WAIT_S = 86_400
@@ -71,7 +72,7 @@ class Stack:
         return {
             COMPOSE_FILE: self.compose_file(),
             "agents/Dockerfile": self._templates.get_template("Dockerfile").render(),
-            ".dockerignore": "*\n!pyproject.toml\n!README.md\n!src\n**/__pycache__\n**/*.egg-info\n",
+            ".dockerignore": _DOCKERIGNORE,
             "broker/mosquitto.conf": self._templates.get_template("mosquitto.conf").render(
                 secure=self._secure
             ),

@@ -26,7 +26,7 @@ from dvpp.simulation.engine import Engine
 from dvpp.simulation.live import Live
 from dvpp.simulation.modes import stability_warnings
 from dvpp.simulation.plan import Plan
-from dvpp.simulation.recorder import Recorder
+from dvpp.simulation.recorder import Recorder, Sink
 from dvpp.simulation.timeseries import TimeseriesWriter
 
 _TICKS_BETWEEN_CHECKS = 100
@@ -90,7 +90,7 @@ class Run:
             write_bundle(self._files, self._folder)
             cap_mb = self.plan.scenario.deployment.disk_cap_mb if self._options.forever else None
             writer = TimeseriesWriter(self._folder, self._options.realtime, cap_mb)
-            sinks = [writer, self._live.show] if self._live else [writer]
+            sinks: list[Sink] = [writer, self._live.show] if self._live else [writer]
             recorder = Recorder(self.plan, self._plant, sinks)
             try:
                 run_to_end(self._simulate(recorder, raise_if_stopped))

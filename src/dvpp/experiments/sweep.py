@@ -102,7 +102,8 @@ def _points(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     count = math.prod(len(values) for values in vary.values())
     if count > MAX_SWEEP_RUNS:
         raise InputError(
-            f"--vary: that is {count:,} runs, and the limit is {MAX_SWEEP_RUNS:,}. Use fewer values."
+            f"--vary: that is {count:,} runs, and the limit is "
+            f"{MAX_SWEEP_RUNS:,}. Use fewer values."
         )
     return [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
 
@@ -135,12 +136,14 @@ def _claim(
 def _compute(
     source: Source, todo: dict[Path, dict[str, Any]], farm: Farm
 ) -> Iterator[tuple[Path, Row]]:
-    from distributed import KilledWorker
+    from distributed import Future, KilledWorker
 
     from dvpp.experiments.cluster import connect, core_count
 
     workers = min(farm.workers or core_count(), len(todo))
-    waiting, running, shipped = iter(todo.items()), {}, {}
+    waiting = iter(todo.items())
+    running: dict[Path, Future[Row]] = {}
+    shipped: dict[str, Future[Files]] = {}
     with stoppable() as raise_if_stopped, connect(farm.scheduler, workers) as (client, look_after):
         staffed_s = time.monotonic()
         while True:

@@ -1,5 +1,6 @@
 """Edges from GraphML files and from CSV, TSV or xlsx edge lists."""
 
+import difflib
 import math
 import re
 from collections.abc import Collection
@@ -59,7 +60,10 @@ def _graphml(path: Path, names: dict[str, str]) -> list[Edge]:
 
 def _edge_list(sheet: Sheet, names: dict[str, str]) -> list[Edge]:
     rows = [row for row in sheet.rows if not row.cells[0].startswith("#")]
-    known = ([at for at, cell in enumerate(row.cells) if comparable(cell) in names] for row in rows)
+    # The first row that holds a name, even a misspelt one, is no heading.
+    known = (
+        [at for at, cell in enumerate(row.cells) if _is_like_a_name(cell, names)] for row in rows
+    )
     first, ends = next(((at, found) for at, found in enumerate(known) if found), (len(rows), []))
     header = rows[first - 1] if first else Row(0, [])
     headings = [comparable(cell) for cell in header.cells]
@@ -80,6 +84,13 @@ def _edge_list(sheet: Sheet, names: dict[str, str]) -> list[Edge]:
             cells = {key: row.cell(at) for key, at in columns.items()}
             edges.append((source, target, _numbers(cells, marks)))
     return edges
+
+
+def _is_like_a_name(cell: str, names: dict[str, str]) -> bool:
+    text = comparable(cell)
+    return text in names or (
+        text not in _END_HEADINGS and bool(difflib.get_close_matches(text, names, cutoff=0.75))
+    )
 
 
 def _quality(heading: str) -> str | None:

@@ -9,10 +9,10 @@ import networkx as nx
 from pydantic import ValidationError
 
 from dvpp.errors import InputError, about
+from dvpp.names import OPERATOR
 from dvpp.network.faults import Fault, Quality
 from dvpp.network.graph_files import Edge, read_edges
 from dvpp.scenario import events
-from dvpp.names import OPERATOR
 from dvpp.scenario.checks import check_agents
 from dvpp.scenario.explain import explain
 from dvpp.scenario.limits import MAX_LINKS

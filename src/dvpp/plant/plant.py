@@ -142,7 +142,8 @@ class Plant:
             if abs(power) / record["v_set"] > CURRENT_LIMIT_PU:
                 raise InputError(
                     f"devices.{name}: the power flow asks {abs(powers_mva[name]):.1f} MVA of it, "
-                    f"beyond its current limit. Raise rating_mva, or change dvpps.{device.dvpp}.v_pu."
+                    "beyond its current limit. Raise rating_mva, or change "
+                    f"dvpps.{device.dvpp}.v_pu."
                 )
 
     def _place(self, record: np.void, bus: int, rating_mva: float, power_mva: complex) -> complex:

@@ -78,7 +78,8 @@ def _check_connected(scenario: Scenario, admittance: Complexes, slack: int) -> N
     if not reached.all():
         raise InputError(
             f"grid.branches: no path leads from the slack to bus "
-            f"{scenario.grid.buses[int(np.argmin(reached))].number}. Add a branch, or remove the bus."
+            f"{scenario.grid.buses[int(np.argmin(reached))].number}. Add a "
+            "branch, or remove the bus."
         )
 
 

@@ -135,7 +135,10 @@ def _finding(row: Mapping[str, Any]) -> str:
     if row["allocation_settling_s"] is not None:
         return f"{row['rule']} finds the new shares in {row['allocation_settling_s']:.2g} s."
     total = row["theta_sum_final_fp"]
-    return f"{row['rule']} does not find them, and ends up giving {100 * total:.0f} % of the promised response."
+    return (
+        f"{row['rule']} does not find them, and ends up giving "
+        f"{100 * total:.0f} % of the promised response."
+    )
 
 
 def _rules_section(rules: Sequence[str]) -> Section:

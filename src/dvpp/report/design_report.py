@@ -20,7 +20,8 @@ def design_report(source: Source, plan: Plan, entries: Entries, table: Entries) 
         "largest H∞ norm of the error over a grid of frozen θ. Both are per unit on the device's "
         "rating; compare them with the reference's peak.",
         "The sampled margin is the least distance of the device's loop, at the agents' tick, from "
-        "−1 in the Nyquist plot. Above 0.5 is good. The command dvpp modes checks the loop with the grid.",
+        "−1 in the Nyquist plot. Above 0.5 is good. The command dvpp modes "
+        "checks the loop with the grid.",
     ]
     headings = {**DESIGN_HEADINGS, "reference_peak": "Reference's peak"}
     sections = [Section("Certificates", legend, None, table, headings)]
@@ -40,7 +41,10 @@ def design_report(source: Source, plan: Plan, entries: Entries, table: Entries) 
     ]
     columns = {"device": "Controller", "theta": "Vertex θ", "current": "Δi", "integral": "Δx_i"}
     columns |= {"sigma": "σ", "reference": "Reference model's states"}
-    note = "A follower's θ are the sums of the low-pass groups, slowest first. design.json has all digits."
+    note = (
+        "A follower's θ are the sums of the low-pass groups, slowest first. "
+        "design.json has all digits."
+    )
     sections.append(Section("Vertex gains", [note], None, gains, columns))
     return render(f"Controllers of {source.title}", [source.scenario.description], sections)
 

@@ -25,7 +25,10 @@ _PAGES = Path(__file__).parent / "pages"
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "::1")
 _MAX_BODY_BYTES = 100_000
 _APPLY_WITHIN_S = 15
-_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' "
+    "data:; frame-ancestors 'none'"
+)
 
 
 @contextmanager

@@ -70,7 +70,8 @@ def _draw_graph(axes: Axes, plan: Plan, links: list[LinkState], worst: Ints) -> 
     for link, code in list(zip(links, worst, strict=True))[:_MOST_DRAWN_LINKS]:
         ends = np.array([places[name] for name in link.between]).T
         axes.plot(*ends, color=shades[code], linewidth=3 if few else 0.5)
-    axes.scatter(*np.array(list(places.values())).T, color=colour(0), s=60 if few else 6, zorder=3)
+    xs, ys = np.array(list(places.values())).T
+    axes.scatter(xs, ys, color=colour(0), s=60 if few else 6, zorder=3)
     for name, (x, y) in places.items() if few else ():
         offset = (0, 8 if y >= 0 else -15)
         axes.annotate(

@@ -51,7 +51,8 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
             "Case I: 30 MW more load at bus 6",
             "the hydro unit alone responds poorly. The DVPP improves that greatly, and the storage "
             "units match their references.",
-            f"the lowest frequency is {lowest['initial-load-bus6']} alone and {lowest['case1']} with "
+            f"the lowest frequency is {lowest['initial-load-bus6']} alone "
+            f"and {lowest['case1']} with "
             f"DVPP 1. {_matching(frames['case1'], ('bess', 'sc'))}",
             figures.case1(frames),
         ),
@@ -67,9 +68,12 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
             "case2-load",
             "Case II: 18.7 MW more load at bus 3",
             "DVPP 3 is an adequate replacement for the machine at bus 3, and even outperforms it.",
-            f"the lowest frequency is {lowest['case2-load']} with DVPP 3 and {lowest['case1-load-bus3']} "
-            f"with the machine. From 0.5 s after the step, the lowest voltage is {dip['case2-load']} "
-            f"against {dip['case1-load-bus3']}. {_matching(frames['case2-load'], ('wind', 'pv', 'statcom'))}",
+            f"the lowest frequency is {lowest['case2-load']} with DVPP 3 and "
+            f"{lowest['case1-load-bus3']} "
+            "with the machine. From 0.5 s after the step, the lowest "
+            f"voltage is {dip['case2-load']} "
+            f"against {dip['case1-load-bus3']}. "
+            f"{_matching(frames['case2-load'], ('wind', 'pv', 'statcom'))}",
             figures.case2(
                 frames, "case2-load", {"case1-load-bus3": "the machine that it replaces"}
             ),
@@ -94,7 +98,8 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
         section(
             "case3",
             "Case III: three ways to share, as a cloud takes 45.7 MW",
-            "static factors do poorly, dynamic ones much better, and only adaptive ones give T_des.",
+            "static factors do poorly, dynamic ones much better, and only "
+            "adaptive ones give T_des.",
             "; ".join(
                 f"with {label} factors frequency falls to {lowest[name]} and ends at {final[name]}"
                 for name, label in figures.STRATEGIES.items()
@@ -105,7 +110,8 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
     ]
     lead = [
         PRIMER,
-        "Communication is perfect here, as in the paper. Each figure is in figures/ as PDF and PNG.",
+        "Communication is perfect here, as in the paper. Each figure is "
+        "in figures/ as PDF and PNG.",
     ]
     return render("The paper's case studies", lead, sections)
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from dvpp.control.participation import Participation
 from dvpp.report.canvas import TARGET, colour, finish, having, new_figure, span_at_least
+from dvpp.scenario.events import crashed_or_restarted
 from dvpp.simulation.columns import recorded_groups
 from dvpp.simulation.plan import Plan
 
@@ -136,7 +137,7 @@ class RunFigures:
     def _running(self, name: str) -> pd.Series:
         running = pd.Series(1.0, self._frame.index)
         for event in sorted(self._plan.scenario.events, key=lambda event: event.at_s):
-            if event.type in ("crash", "restart") and getattr(event, "agent", None) == name:
+            if crashed_or_restarted(event) == name:
                 running[running.index >= event.at_s] = float(event.type == "restart")
         return running
 

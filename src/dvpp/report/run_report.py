@@ -58,7 +58,10 @@ def network_sentence(scenario: Scenario) -> str:
     network = scenario.network
     jitter = f" to {network.delay_ms + network.jitter_ms:g}" if network.jitter_ms else ""
     others = ", except where set link by link" if network.links or network.file else ""
-    return f"Links start with {network.delay_ms:g}{jitter} ms delay and {100 * network.loss:g} % loss{others}."
+    return (
+        f"Links start with {network.delay_ms:g}{jitter} ms delay and "
+        f"{100 * network.loss:g} % loss{others}."
+    )
 
 
 def events_section(scenario: Scenario) -> list[Section]:

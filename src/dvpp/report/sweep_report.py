@@ -96,7 +96,7 @@ class SweepFigures:
                 half = float(f"{round((high - low)[row, column] / 2, 5):.2g}")
                 text = f"{value:.5g}" if abs(value) > 10 else f"{value:.3g}"
                 text = "–" if np.isnan(value) else text + (f"\n±{half:g}" if half else "")
-                dark = not np.isnan(value) and image.norm(value) < 0.6
+                dark = not np.isnan(value) and np.asarray(image.norm(value)) < 0.6
                 axes.text(
                     column,
                     row,
@@ -139,7 +139,10 @@ def sweep_report(source: Source, keys: Sequence[str], rows: Sequence[Mapping[str
         text = f"Means over the seeds, with bars from the lowest to the highest. {gaps} {cut}"
         sections.append(Section("Curves", [text], figures.curves()))
         if figures.others:
-            text = f"Rows: {', '.join(figures.others)}. Cells: the mean, and half the range over the seeds."
+            text = (
+                f"Rows: {', '.join(figures.others)}. Cells: the mean, and half "
+                "the range over the seeds."
+            )
             sections.append(Section("Heat maps", [text], figures.heat_maps()))
     headings = {**{key: key for key in keys}, "status": "Status", **HEADLINE_METRICS}
     troubled = sum(row["status"] != "completed" for row in rows)

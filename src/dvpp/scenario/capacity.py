@@ -11,7 +11,7 @@ from dvpp.arrays import Floats
 from dvpp.errors import about
 from dvpp.scenario.profiles import read_profile
 from dvpp.scenario.schema import Scenario
-from dvpp.scenario.sources import Weather
+from dvpp.scenario.sources import Fleet, Weather
 
 # Periods in irrational ratios, so that the weather never repeats.
 _WAVE_RATIOS = np.array([1.0, math.sqrt(5), math.e * 2])
@@ -27,8 +27,7 @@ class Capacities:
             for name, device in scenario.members(fleet.dvpp).items():
                 if device.kind == "pv":
                     reached_s = fleet.cloud_at_s + fleet.cloud_crossing_s * stream.random()
-                    edge_s = [reached_s, reached_s + fleet.cloud_edge_s]
-                    fractions[name] = partial(np.interp, xp=edge_s, fp=[1, fleet.cloud_fraction])
+                    fractions[name] = partial(_cloud_front, fleet, reached_s)
         for name, weather in scenario.weather.items():
             stream = random.Random(f"{scenario.seed}/weather/{name}")
             phases = np.array([2 * math.pi * stream.random() for _ in _WAVE_RATIOS])
@@ -50,6 +49,11 @@ class Capacities:
         for device, fraction in self._fractions.items():
             p_max_mw[:, device] *= fraction(times_s)
         return p_max_mw
+
+
+def _cloud_front(fleet: Fleet, reached_s: float, times_s: Floats) -> Floats:
+    edge_s = [reached_s, reached_s + fleet.cloud_edge_s]
+    return np.asarray(np.interp(times_s, edge_s, [1, fleet.cloud_fraction]))
 
 
 def _waves(weather: Weather, phases: Floats, times_s: Floats) -> Floats:

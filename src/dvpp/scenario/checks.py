@@ -5,10 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 
 from dvpp.errors import InputError, about, suggest
+from dvpp.names import BUILT_IN_RULES, OPERATOR
 from dvpp.scenario import events
-from dvpp.names import OPERATOR
 from dvpp.scenario.limits import MAX_RECORDED_ROWS
-from dvpp.names import BUILT_IN_RULES
 from dvpp.scenario.schema import Scenario
 
 

@@ -74,3 +74,8 @@ EVENT_CLASSES: dict[str, type[Event]] = {
     for table in get_args(Event)
     for name in get_args(table.model_fields["type"].annotation)
 }
+
+
+def crashed_or_restarted(event: Event) -> str:
+    """The agent, or "" for any other event."""
+    return event.agent if event.type == "crash" or event.type == "restart" else ""

@@ -14,7 +14,8 @@ def expanded(scenario: Scenario) -> Scenario:
     if fleet:
         if fleet.dvpp not in scenario.dvpps:
             raise InputError(
-                f"fleet.dvpp: there is no DVPP '{fleet.dvpp}'. {suggest(fleet.dvpp, scenario.dvpps)}"
+                f"fleet.dvpp: there is no DVPP '{fleet.dvpp}'. "
+                f"{suggest(fleet.dvpp, scenario.dvpps)}"
             )
         templates = {name: unit for name, unit in devices.items() if unit.dvpp == fleet.dvpp}
         devices = {name: unit for name, unit in devices.items() if name not in templates}

@@ -6,14 +6,13 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from dvpp.errors import InputError, about
+from dvpp.scenario.base import Table
 from dvpp.scenario.checks import check_event, check_references, check_timing
-from dvpp.scenario.events import Event
+from dvpp.scenario.events import Event, TaggedEvent
 from dvpp.scenario.explain import explain
 from dvpp.scenario.fleet import expanded
 from dvpp.scenario.layers import Layer, merged, origin_of
 from dvpp.scenario.link_profiles import LINK_PROFILES, apply_link_profile
-from dvpp.scenario.base import Table
-from dvpp.scenario.events import TaggedEvent
 from dvpp.scenario.schema import Adaptation, Scenario
 
 _MOST_FINDINGS = 8

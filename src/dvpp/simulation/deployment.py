@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from dvpp.broker import processes
 from dvpp.broker.address import Address, parse_address
-from dvpp.errors import InputError, describe, suggest
+from dvpp.errors import InputError, Stopped, describe, suggest
 from dvpp.names import BUILT_IN_RULES
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.transport import LocalTransport, Transport
@@ -84,7 +84,7 @@ async def open_transport(
                 del watched[brokers:]
             yield transport
         except BaseException as failure:
-            error = describe(failure)
+            error = "" if isinstance(failure, Stopped) else describe(failure)
             raise
         finally:
             await transport.close(error)

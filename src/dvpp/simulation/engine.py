@@ -8,7 +8,7 @@ import numpy as np
 from dvpp.network.faults import Fault
 from dvpp.network.graphs import as_fault
 from dvpp.plant.plant import Plant
-from dvpp.scenario.events import AgentEvent, CapacityEvent, Event, LoadEvent
+from dvpp.scenario.events import AgentEvent, CapacityEvent, Event, LoadEvent, crashed_or_restarted
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.recorder import Recorder
 from dvpp.simulation.transport import Transport
@@ -58,8 +58,7 @@ class Engine:
         faults = []
         while self.pending and self._tick_of(self.pending[0]) <= tick:
             event = self.pending.pop(0)
-            is_about_life = isinstance(event, AgentEvent) and event.type in ("crash", "restart")
-            if is_about_life and self.transport.is_absent(getattr(event, "agent", "")):
+            if self.transport.is_absent(crashed_or_restarted(event)):
                 continue
             self._apply(event, tick)
             if fault := as_fault(event, tick):
@@ -76,14 +75,14 @@ class Engine:
         elif isinstance(event, CapacityEvent):
             row = rows[event.device]
             self._plant.p_max_mw[row] = self._ceilings_mw[row] = event.p_max_mw
-        elif isinstance(event, AgentEvent) and event.agent in rows:
-            if event.type in ("crash", "restart"):
-                self.recorder.alive[rows[event.agent]] = event.type == "restart"
+        elif (agent := crashed_or_restarted(event)) in rows:
+            self.recorder.alive[rows[agent]] = event.type == "restart"
 
     def _follow_weather(self, tick: int) -> None:
         varying, place = self._varying, tick % _CAPACITY_BLOCK_TICKS
         if place == 0:
-            times_s = (tick + np.arange(_CAPACITY_BLOCK_TICKS)) * self.plan.scenario.tick_s
+            times_s = np.arange(tick, tick + _CAPACITY_BLOCK_TICKS, dtype=np.float64)
+            times_s *= self.plan.scenario.tick_s
             self._block_mw = self.plan.capacities.at(times_s)[:, varying]
         self._plant.p_max_mw[varying] = np.minimum(
             self._block_mw[place], self._ceilings_mw[varying]

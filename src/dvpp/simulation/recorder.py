@@ -14,7 +14,7 @@ from dvpp.simulation.plan import Plan
 from dvpp.simulation.watch import Watch
 
 Sink = Callable[[Columns], None]
-_BUFFERED_NUMBERS = 250_000
+_BUFFERED_NUMBERS, _MOST_BUFFERED_TICKS = 250_000, 500
 
 
 class Recorder:
@@ -26,9 +26,8 @@ class Recorder:
         """The first tick that has not been handed on."""
         self._scenario, self._plant, self._sinks = plan.scenario, plant, sinks
         self._tabulator = Tabulator(plan, plant)
-        self._readings = np.empty(
-            (max(20, _BUFFERED_NUMBERS // len(plant.readings)), len(plant.readings))
-        )
+        ticks = min(max(20, _BUFFERED_NUMBERS // len(plant.readings)), _MOST_BUFFERED_TICKS)
+        self._readings = np.empty((ticks, len(plant.readings)))
         self._outputs = np.empty((len(self._readings), len(plan.rows), signals.OUTPUT_COUNT))
         self._count = 0
 

@@ -16,7 +16,7 @@ class Transport(Protocol):
     async def exchange(
         self, tick: int, measured: Floats, faults: Sequence[Fault]
     ) -> Sequence[Fault]:
-        """Run the agents for one tick. Returns real crashes and restarts, which took effect in it."""
+        """Run the agents for one tick. Returns the real crashes and restarts within it."""
         ...
 
     def is_absent(self, agent: str) -> bool:

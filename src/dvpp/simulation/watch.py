@@ -55,6 +55,7 @@ class Watch:
         if time_s < _UNUSUAL_FOR_S:
             return []
         return [
-            f"the voltage of bus {self._scenario.grid.buses[worst].number} was outside 0.8 to 1.2 pu "
+            f"the voltage of bus {self._scenario.grid.buses[worst].number} "
+            "was outside 0.8 to 1.2 pu "
             f"for {time_s:.3g} s. Real protection would have tripped, and the model has none."
         ]

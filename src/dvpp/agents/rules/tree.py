@@ -104,7 +104,7 @@ class Tree:
         for name in receivers:
             if name in bodies:
                 relation = _YOU_ARE_MY_PARENT if name == parent else _I_HEAR_YOU
-                send[name] = (root, stamp, relation) + bodies[name]  # noqa: RUF005
+                send[name] = (root, stamp, relation) + bodies[name]
             elif name in self.hearing.latest or self.hearing.is_new(time_s):
                 send[name] = root, stamp, _I_HEAR_YOU
             else:
