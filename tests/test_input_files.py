@@ -107,6 +107,12 @@ def test_missing_values_are_bridged(missing):
     )
 
 
+def test_a_missing_first_value_does_not_shift_time():
+    measured = read("t,p\n0,\n10,100\n20,300\n")
+    assert measured.fraction(np.array([0, 15])) == pytest.approx([0.1, 0.2])
+    assert "1 missing" in measured.warnings(20)[0]
+
+
 def test_gaps_and_an_early_end_are_reported():
     gap, end = read("t,p\n0,1\n1,1\n2,1\n3,1\n30,1\n").warnings(40)
     assert "gap of 27 s" in gap
@@ -182,6 +188,7 @@ def test_a_profile_drives_a_run_from_equilibrium_within_the_devices_range():
     "content",
     [
         b"source,target,delay_ms\nwind,pv,2.5\npv,statcom,",
+        b"source,target,delay_ms\n,,ms\nwind,pv,2.5\npv,statcom,",
         "Our links\r\n\r\nFrom;To;Delay (ms)\r\nWIND;PV;2,5\r\n;;\r\n Pv ; Statcom\r\n".encode(
             "utf-16"
         ),

@@ -113,6 +113,15 @@ def test_scenarios_open_however_they_were_saved(tmp_path, encoding):
     assert dvpp.load("s.toml")["description"] == "Böen"
 
 
+def test_text_in_an_unknown_code_page_is_not_guessed(tmp_path):
+    text = 'extends = "case2"  # ветер\ndescription = "ветер"'
+    (tmp_path / "s.toml").write_text(text, encoding="utf-16")
+    assert dvpp.load("s.toml")["description"] == "ветер"
+    (tmp_path / "s.toml").write_text(text, encoding="cp1251")
+    with pytest.raises(dvpp.InputError, match=r"line 2 .*UTF-8"):
+        dvpp.load("s.toml")
+
+
 @pytest.mark.parametrize(
     ("line", "hint"), [("tick_ms = 2,5", "point"), ("description = “a”", "straight quotes")]
 )

@@ -24,6 +24,7 @@ from dvpp.scenario.source import Source
 COMPOSE_FILE = "docker-compose.yml"
 _PACKAGE = Path(__file__).parent.parent
 _DOCKERIGNORE = "*\n!pyproject.toml\n!README.md\n!src\n**/__pycache__\n**/*.egg-info\n"
+_GENERATED = b"# Written by `dvpp compose`.\n"
 _SCENARIO_MOUNT = "/scenario"
 # A container that is cut off waits this long to rejoin.
 _WAIT_S = 86_400
@@ -83,7 +84,11 @@ class Stack:
         """A folder that needs nothing else, not even a clone of the repository."""
         files = {name: text.encode() for name, text in self.deployment_files().items()}
         files |= {f"scenario/{name}": content for name, content in self._files.items()}
-        files |= {} if (folder / "src/dvpp").resolve() == _PACKAGE.resolve() else _package_files()
+        project = folder / "pyproject.toml"
+        if not project.is_file() or project.read_bytes().startswith(_GENERATED):
+            files |= _package_files()
+        elif not (folder / "src/dvpp").is_dir():  # A clone of dvpp is built from its own source.
+            raise InputError(f"--out: {folder} holds another project. Choose a folder of its own.")
         if self._secure:
             passwords = {user: secrets.token_urlsafe(24) for user in (PLANT_USER, *self._hosts)}
             files["secrets/broker-passwords"] = password_file(passwords).encode()
@@ -174,7 +179,7 @@ def _package_files() -> dict[str, bytes]:
         path for path in _PACKAGE.rglob("*") if path.is_file() and "__pycache__" not in path.parts
     ]
     return {
-        "pyproject.toml": tomli_w.dumps(project).encode(),
+        "pyproject.toml": _GENERATED + tomli_w.dumps(project).encode(),
         "README.md": b"A stack written by `dvpp compose`. Start it with `docker compose up`.\n",
         **{
             f"src/dvpp/{path.relative_to(_PACKAGE).as_posix()}": path.read_bytes() for path in paths

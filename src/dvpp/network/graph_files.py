@@ -16,6 +16,7 @@ from dvpp.scenario.text import decode, read_bytes
 
 Edge = tuple[str, str, dict[str, float]]
 _QUALITIES = Quality.__struct_fields__
+_LIKE_A_QUALITY = re.compile("delay|latency|jitter|loss|burst|duplic|reorder|mtbf|mttr")
 _END_HEADINGS = ("source", "from", "target", "to")
 
 
@@ -65,7 +66,7 @@ def _edge_list(sheet: Sheet, names: dict[str, str]) -> list[Edge]:
         [at for at, cell in enumerate(row.cells) if _is_like_a_name(cell, names)] for row in rows
     )
     first, ends = next(((at, found) for at, found in enumerate(known) if found), (len(rows), []))
-    header = rows[first - 1] if first else Row(0, [])
+    header = max(reversed(rows[:first]), key=_heading_count, default=Row(0, []))
     headings = [comparable(cell) for cell in header.cells]
     named_ends = [headings.index(word) for word in _END_HEADINGS if word in headings]
     ends = named_ends if len(named_ends) == 2 else ends if len(ends) == 2 else [0, 1]
@@ -86,6 +87,12 @@ def _edge_list(sheet: Sheet, names: dict[str, str]) -> list[Edge]:
     return edges
 
 
+def _heading_count(row: Row) -> int:
+    """Tells the header from titles above it and units below it."""
+    cells = map(comparable, row.cells)
+    return sum(cell in _END_HEADINGS or bool(_LIKE_A_QUALITY.match(cell)) for cell in cells)
+
+
 def _is_like_a_name(cell: str, names: dict[str, str]) -> bool:
     text = comparable(cell)
     return text in names or (
@@ -98,7 +105,7 @@ def _quality(heading: str) -> str | None:
     key = re.sub(r"\W+", "_", comparable(heading)).strip("_")
     if key in _QUALITIES:
         return key
-    if re.match(r"delay|latency|jitter|loss|burst|duplic|reorder|mtbf|mttr", key):
+    if _LIKE_A_QUALITY.match(key):
         raise InputError(f"the heading '{heading}' is unknown. {suggest(key, _QUALITIES)}")
     return None
 

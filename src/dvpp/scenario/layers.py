@@ -12,7 +12,7 @@ from dvpp.errors import InputError, about, suggest
 from dvpp.scenario.limits import MAX_EXTENDS_DEPTH, MAX_SCENARIO_MB
 from dvpp.scenario.link_profiles import apply_link_profile
 from dvpp.scenario.schema import FORMAT_VERSION
-from dvpp.scenario.text import decode, read_bytes
+from dvpp.scenario.text import decode, garbled_line, read_bytes
 
 _BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
 _GRAPH_KEYS = ("topology", "edges", "file")
@@ -132,12 +132,15 @@ def _relative_to(folder: Path, written: str) -> Path:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, MAX_SCENARIO_MB))
+    raw = read_bytes(path, MAX_SCENARIO_MB)
+    text = decode(raw)
+    if number := garbled_line(raw, text):
+        raise InputError(f"line {number} is in an unknown code page. Save the file as UTF-8.")
     try:
         values = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         raise InputError(f"it is not valid TOML: {error}. {_syntax_hint(line)}") from None
     version = values.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:

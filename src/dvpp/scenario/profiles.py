@@ -25,6 +25,8 @@ class Measured:
     times_s: Floats
     """Counted from the run's start."""
     values: Floats
+    missing_s: Floats
+    """The times of rows without a value."""
 
     def fraction(self, times_s: Floats) -> Floats:
         """Capacity as a fraction of nominal."""
@@ -46,6 +48,8 @@ class Measured:
         used_s = steps_s[(self.times_s[1:] > 0) & (self.times_s[:-1] < duration_s)]
         if len(used_s) and used_s.max() > 5 * np.median(steps_s):
             found.append(f"a gap of {used_s.max():g} s in the data is bridged by a straight line.")
+        if missing := np.sum((self.missing_s >= 0) & (self.missing_s <= duration_s)):
+            found.append(f"{missing} missing value(s) are filled in from their neighbours.")
         if self.times_s[-1] < duration_s:
             found.append(f"the data end at {self.times_s[-1]:g} s, and the last value is held.")
         return found
@@ -62,9 +66,15 @@ def read_profile(profile: Profile) -> Measured:
             _stamped(layout, cells, profile) if stamped else _counted(layout, profile)
         )
         order = np.argsort(times_s, kind="stable")
-        order = order[np.isfinite(values[order] + times_s[order])]
-        if not len(order):
+        order = order[np.isfinite(times_s[order])]
+        is_present = np.isfinite(values[order])
+        if not is_present.any():
             raise InputError("the column holds no numbers. Check column.")
+        start_s = float(times_s[order[0]]) if start_s is None else start_s
+        if not times_s[order[0]] <= start_s <= times_s[order[-1]]:
+            earliest, latest = (" ".join(cells[at]) for at in (order[0], order[-1]))
+            raise InputError(f"start: the data run from {earliest} to {latest}. Start in between.")
+        missing_s, order = times_s[order[~is_present]] - start_s, order[is_present]
         times_s, values = times_s[order], values[order]
         for clash in np.flatnonzero((np.diff(times_s) == 0) & (np.diff(values) != 0)):
             first, second = (layout.rows[at].line for at in order[clash : clash + 2])
@@ -72,12 +82,8 @@ def read_profile(profile: Profile) -> Measured:
                 f"lines {first} and {second} give different values for the same time. Remove one, "
                 "or write the times in full, with UTC offsets if the clocks changed."
             )
-        start_s = float(times_s[0]) if start_s is None else start_s
-        if not times_s[0] <= start_s <= times_s[-1]:
-            earliest, latest = (" ".join(cells[at]) for at in (order[0], order[-1]))
-            raise InputError(f"start: the data run from {earliest} to {latest}. Start in between.")
         times_s, kept = np.unique(times_s - start_s, return_index=True)
-        return Measured(profile, times_s, values[kept])
+        return Measured(profile, times_s, values[kept], missing_s)
 
 
 def _numbers(layout: Layout, column: int, profile: Profile) -> Floats:

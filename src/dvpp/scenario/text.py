@@ -1,6 +1,7 @@
 """Reading a user's file, whatever program saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from dvpp.errors import InputError
@@ -13,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_UNICODE_ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
@@ -48,3 +50,12 @@ def decode(raw: bytes, encoding: str | None = None) -> str:
         text = raw.decode("cp1252", errors="replace")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def garbled_line(raw: bytes, text: str) -> int | None:
+    """Where text outside # comments was taken as Western European, and does not look it."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        odd = re.search(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|\ufffd", line.partition("#")[0])
+        if odd and not any(odd[0].encode(name) in raw for name in _UNICODE_ENCODINGS):
+            return number
+    return None
