@@ -29,14 +29,22 @@ def text_of(name):
 
 
 def quoted_words(name):
-    return {word for span in re.findall(r"`([^`\n]+)`", text_of(name)) for word in re.findall(r"[\w-]+", span)}
+    return {
+        word
+        for span in re.findall(r"`([^`\n]+)`", text_of(name))
+        for word in re.findall(r"[\w-]+", span)
+    }
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
 def test_the_examples_run(page):
     for folder in ("agents", "network", "experiments"):
         shutil.copytree(ROOT / folder, folder)
@@ -62,7 +70,9 @@ def test_links_and_mentioned_options_exist(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+            ]
     for command, rest in re.findall(r"(?:`|^    )dvpp ([a-z]+)([^`\n]*)", text, re.MULTILINE):
         flags = {flag for parameter in COMMANDS[command].params for flag in parameter.opts}
         assert set(re.findall(r" (--[\w-]+)", rest)) <= flags
@@ -73,7 +83,11 @@ def test_every_key_and_choice_is_documented():
     tables = [schema, *schema["$defs"].values()]
     keys = {key for table in tables for key in table["properties"]}
     fields = [field for table in tables for field in table["properties"].values()]
-    choices = {str(choice) for field in fields for choice in field.get("enum", [field.get("const", "ring")])}
+    choices = {
+        str(choice)
+        for field in fields
+        for choice in field.get("enum", [field.get("const", "ring")])
+    }
     assert keys - quoted_words("scenario.md") == set()
     assert choices - quoted_words("scenario.md") - quoted_words("network.md") == {"1"}
 
@@ -81,11 +95,18 @@ def test_every_key_and_choice_is_documented():
 def test_every_limit_is_documented():
     table = text_of("scenario.md").partition("## Limits")[2]
     stated = sorted(int(number.replace(",", "")) for number in re.findall(r"\| ([\d,]+)", table))
-    assert stated == sorted(value for name, value in vars(limits).items() if name.startswith("MAX_"))
+    assert stated == sorted(
+        value for name, value in vars(limits).items() if name.startswith("MAX_")
+    )
 
 
 def test_every_command_option_and_variable_is_documented():
-    shown = [parameter for command in COMMANDS.values() for parameter in command.params if not getattr(parameter, "hidden", False)]
+    shown = [
+        parameter
+        for command in COMMANDS.values()
+        for parameter in command.params
+        if not getattr(parameter, "hidden", False)
+    ]
     flags = {flag for parameter in shown for flag in parameter.opts if flag.startswith("--")}
     sources = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.py"))
     variables = set(re.findall(r'environ.get\("(DVPP_\w+)', sources))
@@ -102,10 +123,22 @@ def test_every_column_and_metric_is_documented():
 def test_every_public_name_and_message_field_is_documented():
     names = set(dvpp.__all__)
     for public in (getattr(dvpp, name) for name in dvpp.__all__):
-        names |= set(inspect.signature(public).parameters if inspect.isfunction(public) else vars(public))
+        names |= set(
+            inspect.signature(public).parameters if inspect.isfunction(public) else vars(public)
+        )
     assert {name for name in names if name[0] != "_"} - quoted_words("python.md") == set()
-    messages = protocol.Status, protocol.Setup, protocol.Tick, protocol.Peer, protocol.Reply, protocol.End, HostConfig
-    assert {field for kind in messages for field in kind.__struct_fields__} <= quoted_words("protocol.md")
+    messages = (
+        protocol.Status,
+        protocol.Setup,
+        protocol.Tick,
+        protocol.Peer,
+        protocol.Reply,
+        protocol.End,
+        HostConfig,
+    )
+    assert {field for kind in messages for field in kind.__struct_fields__} <= quoted_words(
+        "protocol.md"
+    )
 
 
 def test_every_study_is_described_and_its_values_are_valid():

@@ -24,6 +24,7 @@ _GAMMA_GIVEN_UP = 0.02
 def solve(problem: Problem, gamma_guess: float) -> tuple[Floats, Floats] | None:
     """Minimise γ, and return the gains (as in Design) and Q. The guess only scales the problem."""
     own, order = FIRST_REFERENCE, len(problem.reference.a)
+    decay_per_s = min(_DECAY_PER_S, -np.linalg.eigvals(problem.reference.a).real.max() / 10)
     # Unscaled, the entries span ten decades and Clarabel fails.
     u_scale = problem.reference_h2_norm()
     z_scale = np.ones(own + order)
@@ -51,7 +52,7 @@ def solve(problem: Problem, gamma_guess: float) -> tuple[Floats, Floats] | None:
         a11, a12, a22 = a[:own, :own], a[:own, own:], a[own:, own:]
         feedforward = np.array([[1, *vertex]]) @ y2
         coupling = a11 @ q2 - q2 @ a22 + a12 + b1 @ feedforward
-        flow = cp.bmat([[a11 @ q1 + b1 @ y1, coupling], [gap, q3 @ a22]]) + _DECAY_PER_S * diagonal
+        flow = cp.bmat([[a11 @ q1 + b1 @ y1, coupling], [gap, q3 @ a22]]) + decay_per_s * diagonal
         drive = cp.vstack([-q2 @ e2, q3 @ e2])
         error = cp.hstack([c[:, :own] @ q1, c[:, :own] @ q2 + c[:, own:]])
         bounded_real = cp.bmat(

@@ -15,14 +15,14 @@ _RULES = ("centralized", "consensus", "robust")
 _CLOUD = {"at_s": 2, "type": "capacity", "device": "pv", "p_max_mw": 7}
 _LINK_FAILURE = [
     {"at_s": at_s, "type": kind, "between": [other, "pv"]}
-    for at_s, kind in ((1, "link_down"), (7, "link_up"))
+    for at_s, kind in ((1, "link_down"), (6, "link_up"))
     for other in ("wind", "operator")
 ]
 _CONDITIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "perfect": ("Every message arrives at once. This is the paper's assumption.", {}),
     "delay": ("Every message takes 500 ms.", {"network.delay_ms": 500}),
     "link-failure": (
-        "From 1 s to 7 s the PV plant's links to the operator and to the wind farm are down. "
+        "From 1 s to 6 s the PV plant's links to the operator and to the wind farm are down. "
         "Its link to the STATCOM still works.",
         {"events": [_CLOUD, *_LINK_FAILURE]},
     ),
@@ -30,7 +30,7 @@ _CONDITIONS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def demo(folder: Path, options: Options, observer: Observer) -> list[Row]:
-    base = Source.read("case2", {"duration_s": 10, "events": [_CLOUD]})
+    base = Source.read("case2", {"duration_s": 8, "events": [_CLOUD]})
     variants = {
         f"{condition}-{rule}": Variant(
             base.changed({**changes, "adaptation.rule": rule}), {"network": condition, "rule": rule}

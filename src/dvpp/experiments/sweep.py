@@ -54,6 +54,7 @@ def sweep(
     vary = {**source.scenario.vary, **vary}
     points = _points(vary)
     wiring_for(farm.transport, farm.broker)
+    observer.progress("sweep", 0, None)
     digests = [_digest(bundle(source.changed(point, "--vary").scenario)) for point in points]
     _claim(folder, source, list(vary), digests, options.overwrite)
     paths = [folder / _ROWS_FOLDER / f"{digest}.json" for digest in digests]
@@ -85,8 +86,8 @@ def run_point(scenario: bytes, inputs: Files, transport: str | None, broker: str
             options = Options(wiring_for(transport, broker), report=False)
             run = Run(source, Path(scratch) / "out", options, Observer())
             row = summary_row(run.execute(), run.unstable)
-        except (InputError, RunError) as error:
-            row = {"status": "failed", "reason": str(error)}
+        except Exception as error:
+            row = {"status": "failed", "reason": describe(error)}
     row["reason"] = (
         row["reason"].replace(f"{Path(scratch) / SCENARIO_FILE}: ", "").replace(scratch, ".")
     )

@@ -124,13 +124,15 @@ class RunFigures:
                 capacity = np.sqrt(np.maximum(rating_mva**2 - capacity**2, 0))
             capacities[name] = capacity * self._running(name)
         total = sum(capacities.values())
+        # A group's reactive capacity is not the sum of its units' unless they are all alike.
+        knows_allocation = part.channel == "fp" or all(len(self._groups[n]) == 1 for n in names)
         for name in names[:_MOST_LINES]:
             theta = frame[f"{name}.theta_{part.channel}"]
             axes.plot(theta, color=colour(members.index(name)), label=name, linewidth=1.6)
-            # A group's reactive capacity is not the sum of its units' unless they are all alike.
-            if part.channel == "fp" or all(len(self._groups[other]) == 1 for other in names):
+            if knows_allocation:
                 axes.plot(part.target * capacities[name] / total, **{**TARGET, "linewidth": 0.7})
-        axes.plot([], [], label="allocation", **TARGET)
+        if knows_allocation:
+            axes.plot([], [], label="allocation", **TARGET)
         finish(axes, "θ", f"{part_title(part)}: shares")
         span_at_least(axes, 0.05)
 
