@@ -57,3 +57,13 @@ def test_the_report_shows_groups_and_bands(tmp_path):
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "The units within each group" in report
     assert len(report) < 3e6
+
+
+@pytest.mark.parametrize("delay_ms", [100, 130])
+def test_consensus_in_a_fleet_rests_and_then_follows_the_closed_form(delay_ms):
+    network = {"delay_ms": delay_ms, "topology": "complete"}
+    changes = {"fleet.devices": 20, "adaptation.rule": "consensus", "network": network}
+    total = dvpp.run(dvpp.load("fleet", changes)).timeseries["dvpp3.theta_sum_fp"]
+    held_back = 2 * delay_ms / 1000 * (18 * 17 / 2) * 64
+    assert (total.loc[:5] - 1).abs().max() < 1e-9
+    assert total.iloc[-1] == pytest.approx((1 + held_back / 65) / (1 + held_back / 44), abs=0.01)

@@ -18,6 +18,7 @@ def near(series, value, tolerance=1e-9):
     return len(series) > 0 and (series - value).abs().max() < tolerance
 
 
+@pytest.mark.filterwarnings("ignore:adaptation.gain")
 @pytest.mark.parametrize("gain", [0.5, 1, 50])
 def test_consensus_conserves_the_sum_through_a_total_cloud(gain):
     events = [cloud(1, 0), cloud(8, 20, "wind"), cloud(9, 37, "wind"), cloud(10, 28)]
@@ -26,6 +27,11 @@ def test_consensus_conserves_the_sum_through_a_total_cloud(gain):
     assert near(frame["dvpp3.theta_sum_vq"], 1, 1e-6)
     assert near(frame.loc[7:7.9, "wind.theta_fp"], 1, 1e-4)
     assert frame["wind.theta_fp"].iloc[-1] == pytest.approx(NOMINAL, abs=1e-4)
+
+
+def test_consensus_says_when_a_round_cannot_carry_its_gain():
+    with pytest.warns(UserWarning, match="gain of only 21 1/s"):
+        frame_of("consensus", [], 0.1, changes={"adaptation.gain": 30})
 
 
 def test_consensus_moves_at_the_papers_rate():
@@ -45,6 +51,7 @@ def test_consensus_moves_at_the_papers_rate():
         (200, 1, 0),
         (300, 0.4, 20),
         (100, 2, 40),
+        (100, 10, 0),
     ],
 )
 def test_consensus_under_delay_settles_at_the_closed_form(delay_ms, gain, p_max_mw):

@@ -22,6 +22,8 @@ class Share(Struct, frozen=True):
     """What the θ of the DVPP's low-pass devices should add up to."""
     theta_per_capacity: float = 0.0
     """θ/y, which at the start is the same for all of them."""
+    partners: int = 0
+    """How many of its neighbours adapt in this channel too."""
     group: int = 0
     """Low-pass devices with the same time constant form a group."""
     group_sums: tuple[float, ...] = ()
@@ -39,6 +41,8 @@ class Agent(Struct, frozen=True):
     """Its place in the scenario's list of devices."""
     neighbours: tuple[str, ...]
     neighbour_ranks: tuple[int, ...]
+    delays_s: tuple[float, ...]
+    """To each neighbour at the start, in the quicker direction and without jitter."""
     shares: tuple[Share, Share]
 
 

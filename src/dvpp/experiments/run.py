@@ -70,7 +70,7 @@ class Run:
         instability = stability_warnings(self.plan)
         self.unstable = any("is unstable" in text for text in instability)
         self._warnings: list[str] = []
-        for text in [*self.plan.capacities.warnings, *self._plant.warnings, *instability]:
+        for text in [*self.plan.warnings(), *self._plant.warnings, *instability]:
             self._warn(text)
         self._live = Live(self.plan) if options.realtime else None
         self._engine: Engine | None = None

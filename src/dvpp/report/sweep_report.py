@@ -64,7 +64,7 @@ class SweepFigures:
                     **style,
                 )
             if not self._numeric:
-                axes.set_xticks(x, [_short(place) for place in self._places], parse_math=False)
+                self._name_the_places(axes)
             axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
             axes.margins(x=0.06)
             finish(axes, "", METRIC_LABELS.get(metric, metric), self._x, legend=False)
@@ -85,7 +85,7 @@ class SweepFigures:
             mean, low, high = self._grids(metric)
             mean = np.round(mean, 9)
             image = axes.imshow(mean, cmap="viridis", aspect="auto")
-            axes.set_xticks(range(len(self._places)), map(_short, self._places), parse_math=False)
+            self._name_the_places(axes)
             axes.set_yticks(range(len(self.series)), self.series, parse_math=False)
             axes.grid(visible=False)
             finish(axes, "", METRIC_LABELS.get(metric, metric), self._x, legend=False)
@@ -107,6 +107,12 @@ class SweepFigures:
                     color="w" if dark else "k",
                 )
         return figure
+
+    def _name_the_places(self, axes: Axes) -> None:
+        labels = [_short(place) for place in self._places]
+        is_crowded = len(labels) * max(map(len, labels)) > 45
+        slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if is_crowded else {}
+        axes.set_xticks(range(len(labels)), labels, parse_math=False, **slant)
 
     def _panels(self, height_in: float) -> tuple[Figure, list[Axes]]:
         columns = min(2, len(self.metrics))

@@ -1,12 +1,15 @@
 """Everything that is worked out before a run's first tick. Bad input surfaces here."""
 
+import math
 from collections.abc import Collection
 from functools import cached_property
 
 import networkx as nx
 import numpy as np
+from msgspec.structs import replace
 
 from dvpp.agents.config import DeviceConfig, HostConfig, Law
+from dvpp.agents.rules.consensus import weight_per_capacity
 from dvpp.control.designs import Design, design_all
 from dvpp.control.participation import Participation, participations
 from dvpp.errors import InputError
@@ -43,6 +46,27 @@ class Plan:
     @cached_property
     def designs(self) -> dict[tuple[str, str], Design]:
         return design_all(self.scenario, self.parts)
+
+    def warnings(self) -> list[str]:
+        adaptation, weights = self.scenario.adaptation, []
+        for channel in CHANNELS if adaptation.rule == "consensus" else ():
+            shares = {name: self._share(name, channel) for name in self.graph}
+            quick = [
+                pair for pair in self.graph.edges if self._delay_ms(*pair) < adaptation.period_ms
+            ]
+            links = [(shares[a], shares[b]) for a, b in quick]
+            weights += [
+                weight_per_capacity(a, b) * (a.capacity_pu + b.capacity_pu)
+                for a, b in links
+                if a.adapts and b.adapts
+            ]
+        gain = min(weights, default=math.inf) * 1000 / adaptation.period_ms
+        too_small = (
+            "adaptation.gain: between small devices on quick links, one "
+            "round of consensus can carry a "
+            f"gain of only {gain:.2g} 1/s, and uses that. Lower the gain or period_ms."
+        )
+        return self.capacities.warnings + ([too_small] if gain < adaptation.gain else [])
 
     def hosts(self) -> dict[str, list[str]]:
         """The agents of each process, by the process's name."""
@@ -97,11 +121,21 @@ class Plan:
         )
 
     def _agent(self, name: str) -> Agent:
-        fp, vq = (self.shares.get((name, channel), Share()) for channel in CHANNELS)
+        fp, vq = (self._share(name, channel) for channel in CHANNELS)
         neighbours = tuple(self.graph[name])
         ranks = tuple(self.rows.get(other, -1) for other in neighbours)
+        delays_s = tuple(self._delay_ms(name, other) / 1000 for other in neighbours)
         dvpp = "" if name == OPERATOR else self.scenario.devices[name].dvpp
-        return Agent(name, dvpp, self.rows.get(name, -1), neighbours, ranks, (fp, vq))
+        return Agent(name, dvpp, self.rows.get(name, -1), neighbours, ranks, delays_s, (fp, vq))
+
+    def _delay_ms(self, one: str, other: str) -> float:
+        pairs = (one, other), (other, one)
+        return float(min(self.graph.edges[pair]["quality"].delay_ms for pair in pairs))
+
+    def _share(self, name: str, channel: str) -> Share:
+        others = (self.shares.get((other, channel)) for other in self.graph[name])
+        partners = sum(share.adapts for share in others if share)
+        return replace(self.shares.get((name, channel), Share()), partners=partners)
 
     def _starting_shares(self, part: Participation) -> dict[str, Share]:
         p_max_mw = dict(zip(self.rows, self.starting_p_max_mw.tolist(), strict=True))

@@ -7,15 +7,24 @@ for that time is not the network's doing, so it still counts towards the θ of t
 ends, in proportion to their capacities. Σθ is thus conserved exactly on a perfect network, and
 a delay of d holds back exactly k·d·θ/y per direction, as in continuous time.
 
+Small devices cannot count that much as theirs. On a link quicker than a round, k is then lowered,
+which keeps Σθ exact. On a slower one k stays, and the delay is up to a round longer.
+
 A message is (share handed over, y) for each channel.
 """
 
+import math
 from collections.abc import Mapping
 
 from dvpp.agents.rules.hearing import Hearing
-from dvpp.rule import Agent, Message, Round, Settings, Update
+from dvpp.rule import Agent, Message, Round, Settings, Share, Update
 
 CAPACITY_FLOOR_PU = 1e-9
+
+
+def weight_per_capacity(one: Share, other: Share) -> float:
+    """The most k·T, per unit of a link's two capacities, that can count towards their θ."""
+    return 0.5 / max(one.partners, other.partners)
 
 
 class Consensus:
@@ -63,13 +72,15 @@ class _Filter:
         self._step_gain = settings.gain * settings.period_s
         self._starts = {name: agent.shares[channel] for name, agent in neighbours.items()}
         self.links = {
-            name: 0.5 / max(len(me.neighbours), len(agent.neighbours))
+            name: weight_per_capacity(share, agent.shares[channel])
             for name, agent in neighbours.items()
             if share.adapts and agent.shares[channel].adapts
         }
-        """By neighbour: the largest weight per unit of the two ends' capacity."""
+        delays_s = zip(me.neighbours, me.delays_s, strict=True)
+        self._slow = {name for name, delay_s in delays_s if delay_s >= settings.period_s}
         self.capacity_pu = max(share.capacity_pu, CAPACITY_FLOOR_PU)
         self._kept = share.theta
+        # By live link: the part of its last exchange that counts towards θ, and that exchange.
         self._counted: dict[str, float] = {}
         self._last_heard: dict[str, tuple[float, float]] = {}
         self.handed = {
@@ -89,16 +100,23 @@ class _Filter:
             return self._kept
         at, handed, counted = self._at, self.handed, self._counted
         was_pu, capacity_pu = self.capacity_pu, max(capacity_pu, CAPACITY_FLOOR_PU)
-        theta, mass, room_pu = self._kept, 0.0, capacity_pu
+        # θ is that of the last round, whose exchange is known only now. `room_pu` is the capacity
+        # that is left for the kept share, beside what the links hold on this agent's behalf.
+        theta, gained, room_pu = self._kept, 0.0, capacity_pu
         weights, self._counted = {}, {}
         for name, values, waited in heard:
             if name in handed:
                 received, other_pu = values[at], values[at + 1]
-                mine = (handed[name] + received) * was_pu / (was_pu + other_pu)
-                theta += counted.pop(name, 0.0) * mine
-                mass += received - waited * mine
-                both_pu = capacity_pu + other_pu
-                weight = weights[name] = min(self._step_gain, self.links[name] * both_pu)
+                my_part = (handed[name] + received) * was_pu / (was_pu + other_pu)
+                both_pu, weight = capacity_pu + other_pu, self._step_gain
+                if (most := self.links[name] * both_pu) < weight:
+                    if name in self._slow:
+                        waited = min(waited, most / weight)
+                    else:
+                        weight = most
+                weights[name] = weight
+                theta += counted.pop(name, 0.0) * my_part
+                gained += received - waited * my_part
                 room_pu -= 2 * waited * weight * capacity_pu / both_pu
                 self._counted[name] = waited
                 self._last_heard[name] = received, other_pu
@@ -106,14 +124,15 @@ class _Filter:
             received, other_pu = self._last_heard[name]
             theta += waited * (handed[name] + received) * was_pu / (was_pu + other_pu)
         room_pu = max(room_pu, 0.0)
-        level = max(theta + mass, 0.0) / (room_pu + sum(weights.values()))
-        for name, most in self.links.items():
+        level = max(theta + gained, 0.0) / (room_pu + sum(weights.values()))
+        for name, per_capacity in self.links.items():
             # A silent neighbour may still be listening, though it is no longer paid.
-            weight = weights.get(name) or min(self._step_gain, most * capacity_pu)
+            weight = weights.get(name) or min(self._step_gain, per_capacity * capacity_pu)
             handed[name] = weight * level
         self._kept, self.capacity_pu = room_pu * level, capacity_pu
         return theta
 
     def _starting_weight(self, name: str) -> float:
         both_pu = self.capacity_pu + max(self._starts[name].capacity_pu, CAPACITY_FLOOR_PU)
-        return min(self._step_gain, self.links[name] * both_pu)
+        most = math.inf if name in self._slow else self.links[name] * both_pu
+        return min(self._step_gain, most)
