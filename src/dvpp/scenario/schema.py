@@ -55,7 +55,7 @@ class Network(LinkSettings):
 
 class Deployment(Table):
     processes: Annotated[int, Field(ge=1, le=256)] | None = None
-    dead_after_s: Positive = 12.0
+    dead_after_s: Positive = 11.0
     stuck_after_s: Positive = 300.0
     start_within_s: Positive = 120.0
     disk_cap_mb: Annotated[float, Field(ge=0.01)] = 200.0
