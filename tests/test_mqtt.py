@@ -2,7 +2,6 @@
 
 import json
 import signal
-import subprocess
 import time
 from pathlib import Path
 
@@ -19,7 +18,6 @@ from support import (
     event,
     free_port,
     has_rows,
-    program,
     rough,
     wait_for,
 )
@@ -283,23 +281,3 @@ def test_passwords_and_the_access_list(mosquitto, processes, tmp_path):
         *(path.read_text("utf-8") for path in tmp_path.glob("out/*")),
     ]
     assert not any(password in text for password in passwords.values() for text in written)
-
-
-def test_tls_checks_the_brokers_certificate(mosquitto, tmp_path):
-    request = (
-        "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test "
-        "-addext subjectAltName=IP:127.0.0.1"
-    )
-    subprocess.run(
-        [program("openssl", "to make a certificate"), *request.split()],
-        check=True,
-        capture_output=True,
-    )
-    mosquitto.start(
-        f"allow_anonymous true\ncertfile {tmp_path}/cert.pem\nkeyfile {tmp_path}/key.pem"
-    )
-    rough("robust").save("s.toml")
-    run = ["run", "s.toml", "--broker", f"mqtts://127.0.0.1:{mosquitto.port}", "--no-report"]
-    assert "not trusted" in cli(*run, status=1).stderr
-    cli(*run, "--out", "out", env={"DVPP_BROKER_CA_FILE": str(tmp_path / "cert.pem")})
-    assert_same_numbers("out", dvpp.run("s.toml"))

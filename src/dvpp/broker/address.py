@@ -1,6 +1,7 @@
 """Where a broker is, and how to log in to it."""
 
 import os
+import re
 import ssl
 import urllib.parse
 from dataclasses import dataclass, field, replace
@@ -31,11 +32,30 @@ class Address:
             return None
         ca_file = os.environ.get("DVPP_BROKER_CA_FILE") or None
         try:
-            return ssl.create_default_context(cafile=ca_file)
+            context = ssl.create_default_context(cafile=ca_file)
         except OSError as error:
             raise InputError(
                 f"DVPP_BROKER_CA_FILE: cannot use {ca_file} ({error}). Name a PEM certificate."
             ) from None
+        if ca_file:
+            # Python 3.13 demands extensions that home-made authorities lack, those of Mosquitto's
+            # own recipe too. The chain, the dates and the name are checked all the same.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        return context
+
+    def why_not_trusted(self, failure: str) -> str:
+        """`failure` is OpenSSL's account of why it rejected the broker's certificate."""
+        found = re.search(r"verify failed: (.*?)\.? \(_ssl", failure)
+        reason, ca_file = found[1] if found else failure, os.environ.get("DVPP_BROKER_CA_FILE")
+        if "mismatch" in reason:
+            fix = f"Use a name that it lists, or make one with {self.host} as a subjectAltName"
+        elif "expired" in reason or "not yet valid" in reason:
+            fix = "Renew it, or check this machine's clock"
+        elif ca_file:
+            fix = f"Check that DVPP_BROKER_CA_FILE, now {ca_file}, is the authority that signed it"
+        else:
+            fix = "Name its authority in DVPP_BROKER_CA_FILE"
+        return f"the certificate of {self} is not trusted ({reason}). {fix}."
 
 
 def parse_address(url: str) -> Address:
