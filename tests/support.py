@@ -73,6 +73,34 @@ def rough(rule, duration_s=2.5):
     )
 
 
+def loud_rule(speaks):
+    """Agents for which `speaks` holds send each neighbour 50 kB once. It sets the neighbour's θ."""
+    Path("loud.py").write_text(f"""
+from dvpp.rule import Update
+
+class Loud:
+    def __init__(self, me, neighbours, settings):
+        self.theta = [share.theta for share in me.shares]
+        self.listeners = me.neighbours if {speaks} else ()
+
+    def step(self, now):
+        for message in now.inbox:
+            self.theta[0] *= 2.9 * sum(message.values) / len(message.values)
+        if now.time_s != 0.02:
+            return Update(tuple(self.theta))
+        values = tuple(1 / 3 + n / 7e9 for n in range(2600))
+        return Update(tuple(self.theta), dict.fromkeys(self.listeners, values))
+""")
+    return f"{Path.cwd()}/loud.py:Loud"
+
+
+def loud_fleet():
+    """Each of its two processes sends the other over 8 MB in one round."""
+    changes = {"fleet.devices": 30, "fleet.cloud_at_s": 0.01, "duration_s": 0.1}
+    changes |= {"network.topology": "complete", "adaptation.rule": loud_rule("True")}
+    return dvpp.load("fleet", changes)
+
+
 def cli(*arguments, status=0, env=None, timeout_s=300):
     done = subprocess.run(
         [*DVPP, *map(str, arguments)],
@@ -84,6 +112,14 @@ def cli(*arguments, status=0, env=None, timeout_s=300):
     assert "Traceback" not in done.stderr
     assert done.returncode == status, done.stderr
     return done
+
+
+def sh(*command, **options):
+    done = subprocess.run(
+        [*map(str, command)], capture_output=True, text=True, timeout=900, **options
+    )
+    assert done.returncode == 0, f"{command}\n{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
+    return done.stdout.strip()
 
 
 def program(name, why):
@@ -172,8 +208,9 @@ class Processes:
 
 
 class Mosquitto:
-    def __init__(self, folder):
-        self._program = program("mosquitto", "to test against a real broker")
+    def __init__(self, folder, command=None):
+        self._command = command or [program("mosquitto", "to test against a real broker")]
+        self.log = folder / "mosquitto.log"
         self._config, self._process = folder / "mosquitto.conf", None
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
@@ -183,9 +220,8 @@ class Mosquitto:
         self.kill()
         common = f"user {getpass.getuser()}\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n"
         self._config.write_text(f"{common}{settings}\n")
-        self._process = subprocess.Popen(
-            [self._program, "-c", self._config], stderr=subprocess.DEVNULL
-        )
+        with self.log.open("w") as log:
+            self._process = subprocess.Popen([*self._command, "-c", self._config], stderr=log)
         wait_for(self._listens, "Mosquitto to listen", 20)
 
     def kill(self):

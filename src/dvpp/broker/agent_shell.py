@@ -15,6 +15,7 @@ from dvpp.agents.host import Host
 from dvpp.agents.rules.own import RuleFile
 from dvpp.broker import protocol
 from dvpp.broker.address import Address
+from dvpp.broker.backoff import transfer_s
 from dvpp.broker.connection import Connection
 from dvpp.broker.protocol import End, Peer, Reader, Reply, Setup, Status, Tick, Topics, encode
 from dvpp.errors import RunError, describe
@@ -41,6 +42,8 @@ class _Life:
         self.last_reply = b""
         # A neighbour that is one round behind may still ask for the older of the two.
         self.last_batches: list[bytes] = []
+        self.batches_sent_s = 0.0
+        self.packet_bytes: int | None = None
 
 
 class AgentShell:
@@ -60,7 +63,8 @@ class AgentShell:
         self._life: _Life | None = None
         self._setup: Setup | None = None
         self._dropped: Counter[str] = Counter()
-        self._read_tick, self._read_peer = Reader(Tick, self._dropped), Reader(Peer, self._dropped)
+        self._read_tick = Reader(Tick, self._dropped)
+        self._read_setup = Reader(Setup, self._dropped, protocol.MAX_SETUP_BYTES)
         self._reply_topic = topics.agent(name, "reply")
         self._heard_s = time.monotonic()
         self._busy_since_s: float | None = None
@@ -80,8 +84,10 @@ class AgentShell:
                 running = self._life is not None and self._life.done_tick >= 0
                 if not running or silent_s > _HEARTBEAT_S or (self._life and self._life.waiting):
                     self._say("ready" if self._life else "new")
-                if connection.refusal or silent_s > wait_s:
-                    raise connection.refusal or self._no_plant(wait_s)
+                if connection.refusal:
+                    self._fail(connection.refusal)
+                elif silent_s > wait_s:
+                    raise self._no_plant(wait_s)
                 await asyncio.wait([self._ended], timeout=_HEARTBEAT_S if running else _HELLO_S)
             if self._ended.result():
                 raise RunError(self._ended.result())
@@ -96,14 +102,22 @@ class AgentShell:
             )
         return RunError(
             f"no plant of the run '{self._topics.run_id}' has spoken to '{self._name}' for "
-            f"{wait_s:g} s. Start `dvpp plant` with this --run-id, and check the agent's name."
+            f"{wait_s:g} s. Start `dvpp plant` with this --run-id, and check the agent's name"
+            f"{' and the access list' if connection.address.username else ''}."
         )
 
     def _say(self, state: Literal["new", "ready", "busy", "failed"], detail: str = "") -> None:
         session = self._life.setup.session if self._life else ""
         digest = self._own_rule.digest if self._own_rule else ""
         status = Status(
-            protocol.VERSION, self._instance, session, state, detail, protocol.FEATURES, digest
+            protocol.VERSION,
+            self._instance,
+            session,
+            state,
+            detail,
+            protocol.FEATURES,
+            digest,
+            self._connection.largest_sent_bytes,
         )
         self._connection.publish(self._topics.agent(self._name, "status"), encode(status))
 
@@ -121,7 +135,7 @@ class AgentShell:
             self._ended.set_result(describe(error))
 
     def _on_setup(self, payload: bytes) -> None:
-        setup = Reader(Setup, self._dropped, protocol.MAX_SETUP_BYTES)(payload)
+        setup = self._read_setup(payload)
         if setup and setup.instance != self._instance:
             self._dropped["foreign"] += 1
         elif setup and not (self._life and self._life.setup.session == setup.session):
@@ -138,7 +152,10 @@ class AgentShell:
         finally:
             self._busy_since_s = None
         topic = self._topics.agent
-        peers = {topic(host, "peer"): partial(self._on_peer, host) for host in life.neighbour_hosts}
+        peers = {
+            topic(host, "peer"): partial(self._on_peer, host, Reader(Peer, self._dropped))
+            for host in life.neighbour_hosts
+        }
         await self._connection.subscribe({**peers})
         self._life, self._setup = life, None
 
@@ -182,24 +199,35 @@ class AgentShell:
                 self._life, self._instance = None, secrets.token_hex(4)
         elif tick.tick == life.done_tick:
             self._heard_s = time.monotonic()
-            self._repeat(life)
-            self._connection.publish(self._reply_topic, life.last_reply)
+            self._repeat(life, with_reply=True)
         elif 0 <= life.done_tick < tick.tick - 1:
             self._dropped["foreign"] += 1
         elif not _has_rows(tick, life.setup.rows):
             self._dropped["malformed"] += 1
         else:
             if life.waiting:
-                self._repeat(life)
+                self._repeat(life, with_reply=False)
             self._heard_s, life.waiting = time.monotonic(), tick
+            life.packet_bytes = tick.packet_bytes
             self._step_if_ready(life)
 
-    def _repeat(self, life: _Life) -> None:
-        for batch in life.last_batches:
-            self._connection.publish(self._topics.agent(self._name, "peer"), batch)
+    def _repeat(self, life: _Life, with_reply: bool) -> None:
+        """Sends again what may be lost, unless a slow link may still be carrying it."""
+        if self._connection.sending:
+            return
+        allowed_s = transfer_s(sum(map(len, life.last_batches)))
+        if time.monotonic() >= life.batches_sent_s + allowed_s:
+            for batch in life.last_batches:
+                self._send_batch(life, batch)
+        if with_reply:
+            self._connection.publish(self._reply_topic, life.last_reply, life.packet_bytes)
 
-    def _on_peer(self, host: str, payload: bytes) -> None:
-        peer, life = self._read_peer(payload), self._life
+    def _send_batch(self, life: _Life, batch: bytes) -> None:
+        life.batches_sent_s = time.monotonic()
+        self._connection.publish(self._topics.agent(self._name, "peer"), batch, life.packet_bytes)
+
+    def _on_peer(self, host: str, read: Reader[Peer], payload: bytes) -> None:
+        peer, life = read(payload), self._life
         if peer is None or life is None:
             return
         period = life.setup.config.ticks_per_round
@@ -249,7 +277,10 @@ class AgentShell:
         finally:
             self._busy_since_s = None
         life.waiting, life.done_tick = None, tick.tick
-        self._answer(life, is_round)
+        try:
+            self._answer(life, is_round)
+        except RunError as error:
+            self._fail(error)
 
     def _answer(self, life: _Life, is_round: bool) -> None:
         host, tick = life.host, life.done_tick
@@ -260,10 +291,12 @@ class AgentShell:
             self._dropped.clear()
             if outgoing := [post for post in host.outbox if post[1] not in life.hosted]:
                 batch = encode(Peer(life.setup.session, tick, outgoing))
+                what = f"what agent '{self._name}' sends in one round"
+                protocol.require_readable(batch, what, bool(life.packet_bytes))
                 life.last_batches, reply.posted = [*life.last_batches[-1:], batch], True
-                self._connection.publish(self._topics.agent(self._name, "peer"), batch)
+                self._send_batch(life, batch)
         life.last_reply = encode(reply)
-        self._connection.publish(self._reply_topic, life.last_reply)
+        self._connection.publish(self._reply_topic, life.last_reply, life.packet_bytes)
 
 
 def _has_rows(tick: Tick, rows: list[int]) -> bool:

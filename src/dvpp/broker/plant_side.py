@@ -5,56 +5,38 @@ import secrets
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from dvpp import signals
-from dvpp.agents.config import HostConfig
 from dvpp.agents.host import Traffic
 from dvpp.arrays import Floats
 from dvpp.broker import protocol
 from dvpp.broker.address import Address
+from dvpp.broker.backoff import Backoff
+from dvpp.broker.broker_watch import LOOK_EVERY_S, BrokerWatch
 from dvpp.broker.connection import Connection, Handler
 from dvpp.broker.protocol import End, Reader, Reply, Setup, Status, Tick, Topics, encode
+from dvpp.broker.seats import Seat, listed
 from dvpp.errors import InputError, RunError
 from dvpp.network.faults import Fault
 
-_REPEAT_S = 0.25
-BROKER_PATIENCE_S = 20.0
 LIVE_PATIENCE_S = 2.0
 # After a broker's restart, the agents need a moment of their own to find it again.
 _RECONNECT_GRACE_S = 3.0
-
-
-@dataclass
-class Seat:
-    """What the plant knows of one host."""
-
-    name: str
-    config: HostConfig
-    rows: list[int]
-    needs: set[str]
-    """The protocol's features that the run uses."""
-    features: tuple[str, ...] = ()
-    rule_digests: set[str] = field(default_factory=set)
-    instance: str = ""
-    ready: bool = False
-    present: bool = False
-    setup_sent_s: float = -np.inf
-    silent_s: float = 0.0
-    """Counts only time in which the broker was known to work."""
-    busy: bool = False
-    traffic: Traffic = field(default_factory=Traffic)
+_SETUP_REPEAT_S = 1.0
+_REPEATS_BEFORE_STUCK = 4
 
 
 @dataclass(frozen=True)
-class Patience:
+class Limits:
     live: bool
     dead_after_s: float
     stuck_after_s: float
     start_within_s: float
+    packet_bytes: int
 
 
 class MqttTransport:
@@ -63,20 +45,20 @@ class MqttTransport:
         seats: Sequence[Seat],
         address: Address,
         topics: Topics,
-        patience: Patience,
+        limits: Limits,
         watch: Callable[[], None],
     ) -> None:
         """`watch` is called during every wait, and may raise to end it."""
         self._seats = {seat.name: seat for seat in seats}
         self._seat_of = {agent: seat for seat in seats for agent in seat.config.agents}
-        self._topics, self._patience, self._watch = topics, patience, watch
+        self._topics, self._limits, self._watch = topics, limits, watch
         self.outputs = np.zeros((sum(len(seat.rows) for seat in seats), signals.OUTPUT_COUNT))
         self._period = seats[0].config.ticks_per_round if seats else 1
         self._session = secrets.token_hex(4)
         self._connection = Connection(address, f"{topics.run_id}-plant")
+        self._broker = BrokerWatch(self._connection, topics, self._session, self._count_silence)
         self._dropped: Counter[str] = Counter()
-        self._read_reply = Reader(Reply, self._dropped)
-        self._tick = Tick(self._session, -1, [])
+        self._tick, self._backoff = Tick(self._session, -1, []), Backoff()
         self._history: list[Fault] = []
         self._faults_sent = 0
         self._real_faults: list[Fault] = []
@@ -88,26 +70,34 @@ class MqttTransport:
         self._failure: RunError | None = None
         self._loop = asyncio.get_running_loop()
         self._wake: asyncio.Future[None] = self._loop.create_future()
-        self._echoed_s, self._waited_s = time.monotonic(), 0.0
+        self._waited_s = 0.0
         self._supervisor: asyncio.Task[None] | None = None
 
-    async def start(self) -> None:
-        """Wait until every host is ready."""
+    async def require_broker(self, within_s: float) -> None:
+        """Wait until the broker passes the run's messages on."""
+        await self._broker.await_first_echo(within_s, self._raise_if_over)
+
+    async def start(self, advice: str) -> None:
+        """Wait until every host is ready. `advice` goes into the error if one is not."""
         topics = self._topics
-        handlers: dict[str, Handler] = {topics.echo: self._on_echo}
+        handlers: dict[str, Handler] = {}
         for seat in self._seats.values():
             handlers[topics.agent(seat.name, "status")] = partial(self._on_status, seat)
-            handlers[topics.agent(seat.name, "reply")] = partial(self._on_reply, seat)
+            reader = Reader(Reply, self._dropped)
+            handlers[topics.agent(seat.name, "reply")] = partial(self._on_reply, seat, reader)
         await self._connection.subscribe(handlers)
-        deadline_s = time.monotonic() + self._patience.start_within_s
-        while waiting := [name for name, seat in self._seats.items() if not seat.ready]:
+        deadline_s = time.monotonic() + self._limits.start_within_s
+        while waiting := [seat for seat in self._seats.values() if not seat.ready]:
             self._raise_if_over()
+            repeated = any(seat.setup_backoff and seat.setup_backoff.repeats for seat in waiting)
+            if repeated or self._connection.connections > 1:
+                self._require_accepted_sizes()
             if time.monotonic() > deadline_s:
-                self._require_broker()
+                if not self._connection.connected:
+                    raise self._broker.unreachable()
                 raise RunError(
-                    f"{_listed(waiting)} did not join within {self._patience.start_within_s:g} s. "
-                    f"Start each with `dvpp agent NAME --run-id {topics.run_id}`, "
-                    "or raise deployment.start_within_s."
+                    f"{listed(waiting)} did not join within {self._limits.start_within_s:g} s. "
+                    f"{advice}, or raise deployment.start_within_s."
                 )
             await asyncio.sleep(0.02)
         for seat in self._seats.values():
@@ -115,17 +105,11 @@ class MqttTransport:
         self._joining.clear()
         self._supervisor = self._loop.create_task(self._supervise())
 
-    async def require_broker(self, within_s: float) -> None:
-        deadline_s = time.monotonic() + within_s
-        while not self._connection.connected and time.monotonic() < deadline_s:
-            self._raise_if_over()
-            await asyncio.sleep(0.01)
-        self._require_broker()
-
     async def close(self, error: str) -> None:
         if self._supervisor:
             self._supervisor.cancel()
         self._connection.publish(self._topics.end, encode(End(self._session, error)))
+        await self._broker.close()
         await self._connection.close()
 
     async def exchange(
@@ -143,7 +127,8 @@ class MqttTransport:
         if tick % self._period == 0:
             message.posted, self._posted = self._posted, []
         self._missing = {name for name, seat in self._seats.items() if seat.present}
-        self._connection.publish(self._topics.tick, encode(message))
+        # The tick goes up once and down to each host, and the replies are about as large.
+        self._backoff = Backoff(self._send_tick() * (len(self._seats) + 2))
         while self._missing and not self._failure:
             self._wake = self._loop.create_future()
             await self._wake
@@ -157,7 +142,7 @@ class MqttTransport:
     def require_support(self, event_type: str) -> None:
         needs = {event_type} & set(protocol.FEATURES)
         for seat in self._seats.values():
-            if seat.present and (lack := _lack(seat, needs)):
+            if seat.present and (lack := seat.lack(needs)):
                 raise InputError(lack)
         for seat in self._seats.values():
             seat.needs |= needs
@@ -172,8 +157,17 @@ class MqttTransport:
     def dropped(self) -> dict[str, int]:
         return {why: self._dropped[why] for why in ("malformed", "oversized", "stale", "foreign")}
 
-    def _on_reply(self, seat: Seat, payload: bytes) -> None:
-        reply = self._read_reply(payload)
+    def _send_tick(self) -> int:
+        """Returns the message's size in bytes."""
+        is_whole = any(seat.needs_whole_messages for seat in self._seats.values())
+        self._tick.packet_bytes = None if is_whole else self._limits.packet_bytes
+        message = encode(self._tick)
+        protocol.require_readable(message, "a tick", not is_whole)
+        self._connection.publish(self._topics.tick, message, self._tick.packet_bytes)
+        return len(message)
+
+    def _on_reply(self, seat: Seat, read: Reader[Reply], payload: bytes) -> None:
+        reply = read(payload)
         if reply is None:
             return
         if reply.instance != seat.instance:
@@ -211,34 +205,37 @@ class MqttTransport:
             if not seat.present and status.state != "busy":
                 seat.features = status.features
                 seat.rule_digests.add(status.rule_digest)
-                if lack := _lack(seat, seat.needs):
+                if lack := seat.lack(seat.needs):
                     self._failure = self._failure or RunError(lack)
                     self._wake_up()
                 else:
                     self._send_setup(seat, status.instance)
         elif status.instance == seat.instance:
             seat.silent_s, seat.busy = min(seat.silent_s, 0.0), seat.busy or status.state == "busy"
+            seat.largest_bytes = status.largest_bytes
             if not seat.ready:
                 seat.ready = True
                 self._joining.append(seat)
 
     def _send_setup(self, seat: Seat, instance: str) -> None:
-        if instance == seat.instance and time.monotonic() < seat.setup_sent_s + 1:
+        backoff = seat.setup_backoff if instance == seat.instance else None
+        if backoff and (self._connection.sending or not backoff.is_due()):
             return
-        seat.instance, seat.ready, seat.setup_sent_s = instance, False, time.monotonic()
+        seat.instance, seat.ready = instance, False
         self._joining = [other for other in self._joining if other is not seat]
         hosts = {agent: self._seat_of[agent].name for agent in seat.config.directory}
         neighbours = {agent: host for agent, host in hosts.items() if host != seat.name}
         setup = Setup(protocol.VERSION, instance, self._session, seat.config, seat.rows, neighbours)
-        self._connection.publish(self._topics.setup(seat.name), encode(setup))
+        message = encode(setup)
+        most_bytes = None if seat.needs_whole_messages else self._limits.packet_bytes
+        self._connection.publish(self._topics.setup(seat.name), message, most_bytes)
+        if backoff:
+            backoff.count_repeat()
+        else:
+            # At the start, every host's setup goes up and down at once.
+            seat.setup_backoff = Backoff(len(message) * 2 * len(self._seats), _SETUP_REPEAT_S)
 
-    def _on_echo(self, payload: bytes) -> None:
-        """The plant's own message came back, so the broker works and silence is an agent's own."""
-        if payload != f'"{self._session}/{self._tick.tick}"'.encode():
-            return
-        now_s = time.monotonic()
-        gap_s, self._echoed_s = now_s - self._echoed_s, now_s
-        elapsed_s = gap_s if gap_s < 2 * _REPEAT_S else _REPEAT_S
+    def _count_silence(self, elapsed_s: float) -> None:
         self._waited_s += elapsed_s
         for name in self._missing:
             self._seats[name].silent_s += elapsed_s
@@ -247,45 +244,77 @@ class MqttTransport:
         tick, connections = self._tick.tick, self._connection.connections
         try:
             while True:
-                await asyncio.sleep(_REPEAT_S)
+                await asyncio.sleep(LOOK_EVERY_S)
                 self._raise_if_over()
                 if tick != self._tick.tick or not self._missing:
-                    tick, self._echoed_s = self._tick.tick, time.monotonic()
+                    tick = self._tick.tick
+                    self._broker.restart()
                     continue
                 if connections != self._connection.connections:
                     connections, self._waited_s = self._connection.connections, -_RECONNECT_GRACE_S
                     for seat in self._seats.values():
                         seat.silent_s = -_RECONNECT_GRACE_S
-                if time.monotonic() > self._echoed_s + BROKER_PATIENCE_S:
-                    raise self._no_broker()
+                    self._backoff.hurry()
+                self._require_accepted_sizes()
                 self._give_up_on_the_dead()
-                self._connection.publish(self._topics.echo, f'"{self._session}/{tick}"'.encode())
-                self._connection.publish(self._topics.tick, encode(self._tick))
+                last_copy_has_passed = self._broker.drained_until_s >= self._backoff.sent_s
+                if self._missing and last_copy_has_passed and self._backoff.is_due():
+                    self._send_tick()
+                    self._backoff.count_repeat()
+                self._broker.look()
         except RunError as error:
             self._failure = self._failure or error
             self._wake_up()
 
-    def _give_up_on_the_dead(self) -> None:
-        patience, missing = self._patience, [self._seats[name] for name in sorted(self._missing)]
-        limit_s = LIVE_PATIENCE_S if patience.live else patience.dead_after_s
-        busy = [seat for seat in missing if seat.busy]
-        lost, how = (
-            [seat for seat in missing if seat.silent_s >= limit_s],
-            "died or lost the broker",
+    def _require_accepted_sizes(self) -> None:
+        seats = self._seats.values()
+        sizes = [self._connection.largest_sent_bytes, *(seat.largest_bytes for seat in seats)]
+        if not (refusal := self._broker.size_refusal(max(sizes))):
+            return
+        refused_bytes, accepted_bytes = refusal
+        if old := [seat for seat in seats if seat.needs_whole_messages]:
+            other_fix = f"upgrade {listed(old)}, which cannot join a message from pieces"
+        elif accepted_bytes:
+            other_fix = f"set deployment.message_kb = {accepted_bytes // 1000}, which it accepts"
+        else:
+            other_fix = "use another broker"
+        raise RunError(
+            f"the broker at {self._connection.address} refuses a message of "
+            f"{refused_bytes / 1000:,.0f} kB. Raise its limit (max_packet_size in Mosquitto), "
+            f"or {other_fix}."
         )
-        if not lost and self._waited_s > (patience.stuck_after_s if busy else 2 * limit_s + 1):
-            lost, how, limit_s = busy or missing, "is stuck", self._waited_s
-        if lost and not patience.live:
+
+    def _give_up_on_the_dead(self) -> None:
+        limits, missing = self._limits, [self._seats[name] for name in sorted(self._missing)]
+        limit_s = LIVE_PATIENCE_S if limits.live else limits.dead_after_s
+        lost = [seat for seat in missing if seat.silent_s >= limit_s]
+        how, advice = "died or lost the broker", ""
+        if not lost and (stuck := self._stuck(missing, 2 * limit_s + 1)):
+            lost, how, limit_s = stuck, "is stuck", self._waited_s
+            if not stuck[0].busy:
+                advice = (
+                    " It is alive, so a message does not arrive. Check the broker's access list, "
+                    "or on a slow link raise deployment.dead_after_s."
+                )
+        if lost and not limits.live:
             raise RunError(
-                f"{_listed([seat.name for seat in lost])} {how}: no answer for {limit_s:.0f} s to "
-                f"the tick at {self._tick.tick * lost[0].config.tick_s:g} s."
+                f"{listed(lost)} {how}: no answer for {limit_s:.0f} s to "
+                f"the tick at {self._tick.tick * lost[0].config.tick_s:g} s.{advice}"
             )
         for seat in lost:
             self._set_present(seat, False)
             self._missing.remove(seat.name)
             self._waited_s = 0.0
+            self._backoff.hurry()
         if not self._missing:
             self._wake_up()
+
+    def _stuck(self, missing: list[Seat], idle_limit_s: float) -> list[Seat]:
+        """The hosts that are alive and still owe a reply. One that computes holds up the others."""
+        if busy := [seat for seat in missing if seat.busy]:
+            return busy if self._waited_s > self._limits.stuck_after_s else []
+        was_asked_enough = self._backoff.repeats >= _REPEATS_BEFORE_STUCK
+        return missing if was_asked_enough and self._waited_s > idle_limit_s else []
 
     def _set_present(self, seat: Seat, present: bool) -> None:
         seat.present, seat.silent_s, seat.busy = present, 0.0, False
@@ -307,32 +336,6 @@ class MqttTransport:
             raise failure
         self._watch()
 
-    def _require_broker(self) -> None:
-        if not self._connection.connected:
-            raise self._no_broker()
-
-    def _no_broker(self) -> RunError:
-        connection = self._connection
-        return RunError(
-            f"cannot reach the broker at {connection.address}: {connection.problem}. "
-            "Check that it runs and that the address is right."
-        )
-
     def _wake_up(self) -> None:
         if not self._wake.done():
             self._wake.set_result(None)
-
-
-def _lack(seat: Seat, needs: set[str]) -> str:
-    """A host without links runs no rule, and needs none of the features."""
-    missing = sorted(needs - set(seat.features)) if seat.config.links else []
-    if not missing:
-        return ""
-    return (
-        f"agent '{seat.name}' does not support {', '.join(missing)}, which this run needs. "
-        "Upgrade its dvpp, or implement that and list it in the features of its Status."
-    )
-
-
-def _listed(names: Sequence[str]) -> str:
-    return f"agent {', '.join(repr(name) for name in names)}"

@@ -1,23 +1,26 @@
 """Topics and messages. docs/protocol.md describes them for other languages."""
 
 from collections import Counter
-from typing import Generic, Literal, TypeVar
+from typing import Annotated, Generic, Literal, TypeVar
 
 import msgspec
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from dvpp.agents.config import HostConfig
 from dvpp.agents.host import Traffic
-from dvpp.errors import InputError
+from dvpp.broker.pieces import MAX_JOINED_BYTES, Joiner
+from dvpp.errors import InputError, RunError
 from dvpp.names import check_name
 from dvpp.network.faults import Fault
 from dvpp.network.links import Post
 
 VERSION = 1
+PIECES = "pieces"
 # What a host may be able to do beyond the first release. One that cannot would ignore it unnoticed.
-FEATURES = ("handover", "headroom", "trace", "clock", "misreport")
+FEATURES = ("handover", "headroom", "trace", "clock", "misreport", PIECES)
 MAX_MESSAGE_BYTES = 8_000_000
-MAX_SETUP_BYTES = 128_000_000
+MAX_SETUP_BYTES = MAX_JOINED_BYTES
+MIN_PACKET_BYTES = 1000
 Rows = list[list[float]]
 Kind = TypeVar("Kind")
 
@@ -52,6 +55,8 @@ class Status(Struct):
     detail: str = ""
     features: tuple[str, ...] = ()
     rule_digest: str = ""
+    largest_bytes: Annotated[int, Meta(ge=0, le=MAX_JOINED_BYTES)] = 0
+    """The largest packet that the host has sent, which the broker may have refused."""
 
 
 class Setup(Struct):
@@ -75,6 +80,8 @@ class Tick(Struct, omit_defaults=True, gc=False):
     posted: list[str] = []
     """In a round's tick: the hosts that sent a Peer message in the round before."""
     absent: list[str] = []
+    packet_bytes: Annotated[int, Meta(ge=MIN_PACKET_BYTES)] | None = None
+    """Given if every host can join pieces: the largest packet to send."""
 
 
 class Reply(Struct, omit_defaults=True, gc=False):
@@ -98,22 +105,35 @@ class End(Struct):
 
 
 class Reader(Generic[Kind]):
-    """Decodes one kind of message, and counts what it cannot use."""
+    """Decodes the messages of one topic, and counts what it cannot use."""
 
     def __init__(
         self, kind: type[Kind], dropped: Counter[str], limit: int = MAX_MESSAGE_BYTES
     ) -> None:
         self._decode, self._dropped, self._limit = msgspec.json.Decoder(kind).decode, dropped, limit
+        self._joiner = Joiner(dropped)
 
     def __call__(self, payload: bytes) -> Kind | None:
         if len(payload) > self._limit:
             self._dropped["oversized"] += 1
             return None
         try:
-            return self._decode(payload)
+            message = self._joiner.add(payload)
+            return None if message is None else self._decode(message)
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             self._dropped["malformed"] += 1
             return None
+
+
+def require_readable(message: bytes, what: str, in_pieces: bool) -> None:
+    """Raises RunError for a message that its readers would drop as oversized."""
+    limit = MAX_JOINED_BYTES if in_pieces else MAX_MESSAGE_BYTES
+    if len(message) > limit:
+        fix = "Raise deployment.processes" if in_pieces else "Upgrade dvpp for every agent"
+        raise RunError(
+            f"{what} takes {len(message) / 1e6:.1f} MB, and the run's agents read "
+            f"{limit / 1e6:g} MB at most. {fix}, or use --transport local."
+        )
 
 
 encode = msgspec.json.Encoder().encode

@@ -60,6 +60,7 @@ class Deployment(Table):
     dead_after_s: Positive = 11.0
     stuck_after_s: Positive = 300.0
     start_within_s: Positive = 120.0
+    message_kb: Annotated[float, Field(ge=1, le=8000)] = 128.0
     disk_cap_mb: Annotated[float, Field(ge=0.01)] = 200.0
 
 

@@ -49,8 +49,9 @@ async def open_transport(
         yield LocalTransport(plan)
         return
     from dvpp.broker.access import PLANT_USER
-    from dvpp.broker.plant_side import MqttTransport, Patience, Seat
+    from dvpp.broker.plant_side import Limits, MqttTransport
     from dvpp.broker.protocol import FEATURES, Topics
+    from dvpp.broker.seats import Seat
 
     needs = _features_in_use(plan).intersection(FEATURES)
     seats = [
@@ -62,8 +63,9 @@ async def open_transport(
         )
         for name, agents in plan.hosts().items()
     ]
-    limits = plan.scenario.deployment
-    patience = Patience(live, limits.dead_after_s, limits.stuck_after_s, limits.start_within_s)
+    keys = plan.scenario.deployment
+    packet_bytes = round(keys.message_kb * 1000)
+    limits = Limits(live, keys.dead_after_s, keys.stuck_after_s, keys.start_within_s, packet_bytes)
     crew = wiring.crew or Crew()
     topics, needs_its_agents = Topics(wiring.run_id or crew.run_id), True
 
@@ -74,13 +76,16 @@ async def open_transport(
     keeps_the_crew = False
     try:
         address = (wiring.broker or await crew.embedded_broker()).logging_in_as(PLANT_USER)
-        transport = MqttTransport(seats, address, topics, patience, watch)
+        transport = MqttTransport(seats, address, topics, limits, watch)
         error = ""
         try:
             if wiring.run_id is None:
                 await transport.require_broker(_REACH_BROKER_S)
                 crew.provide_agents([seat.name for seat in seats], address, plan.own_rule)
-            await transport.start()
+                await transport.start("Check that the broker's access list allows all of dvpp/#")
+            else:
+                await transport.require_broker(keys.start_within_s)
+                await transport.start(f"Start each with `dvpp agent NAME --run-id {topics.run_id}`")
             needs_its_agents = not live  # In a live run an agent's death is a crash, not the end.
             yield transport
         except BaseException as failure:
