@@ -5,11 +5,9 @@
 #   docker compose run --rm --user "$(id -u)" compare      the rules side by side, in ./results
 
 x-container: &container
-  build:
-    context: .
-    dockerfile: agents/Dockerfile
-    args:
-      BASE_IMAGE: ${DVPP_BASE_IMAGE:-debian:bookworm-slim}
+  # The broker's service builds this image for all. No registry can have a name under `.invalid`.
+  image: dvpp.invalid/clone:${COMPOSE_PROJECT_NAME:-latest}
+  pull_policy: never
   init: true
   cap_drop: [ALL]
   logging:
@@ -19,7 +17,7 @@ x-container: &container
 x-client: &client
   <<: *container
   depends_on: [broker]
-  environment:
+  environment: &environment
     DVPP_HEALTH_FILE: /tmp/connected
   healthcheck:
     test: [CMD-SHELL, "find /tmp/connected -newermt '-10 seconds' | grep -q ."]
@@ -29,6 +27,11 @@ x-client: &client
 services:
   broker:
     <<: *container
+    build:
+      context: .
+      dockerfile: agents/Dockerfile
+      args:
+        BASE_IMAGE: ${DVPP_BASE_IMAGE:-debian:bookworm-slim}
     command: [/usr/sbin/mosquitto, -c, /etc/dvpp/mosquitto.conf]
     volumes:
       - ./broker:/etc/dvpp:ro
@@ -41,6 +44,9 @@ services:
     command: ["dvpp", "plant", "case2-weather", "--broker", "mqtt://broker:1883", "--run-id", "dvpp", "--set", "network.delay_ms=${DVPP_DELAY_MS:-0.0}", "--set", "adaptation.rule=${DVPP_RULE:-handover}", "--forever", "--page-host", "0.0.0.0", "--page-port", "${DVPP_PORT:-8050}"]
     stop_grace_period: 60s
     ports: ["127.0.0.1:${DVPP_PORT:-8050}:${DVPP_PORT:-8050}"]
+    environment:
+      <<: *environment
+      DVPP_PORT: "${DVPP_PORT:-8050}"
     volumes: ["results:/home/dvpp/results"]
 
   "bess":
@@ -70,6 +76,7 @@ services:
   "compare":
     <<: *container
     profiles: [tools]
+    depends_on: [broker]  # For its image.
     command: ["dvpp", "compare", "case2-weather", "--set", "network.delay_ms=${DVPP_DELAY_MS:-0.0}"]
     volumes: ["./results:/home/dvpp/results"]
 

@@ -1,26 +1,22 @@
-"""Compose projects for tests, on Debian's image or on a stand-in for it."""
+"""Compose projects for tests, on Debian's images or on stand-ins for them."""
 
-import hashlib
 import json
 import os
 import shutil
+import ssl
 import subprocess
-import sys
-import tomllib
 import uuid
+from pathlib import Path
+from typing import NamedTuple
 
+import debian_testing
 import pytest
-from support import ROOT, free_port, program, wait_for
-
-DEBIAN = "debian:bookworm-slim"
+from support import free_port, program, sh, wait_for
 
 
-def sh(*command, **options):
-    done = subprocess.run(
-        [*map(str, command)], capture_output=True, text=True, timeout=900, **options
-    )
-    assert done.returncode == 0, f"{command}\n{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
-    return done.stdout.strip()
+class Tools(NamedTuple):
+    compose: list
+    env: dict
 
 
 def works(*command):
@@ -30,67 +26,57 @@ def works(*command):
         return False
 
 
-def compose_command():
+def tools(generation, suite, scratch):
+    """That generation of Compose, building on that release of Debian."""
     if not works(program("docker", "to test the containers"), "info"):
         pytest.skip("no Docker engine answers")
-    return (
-        ["docker", "compose"]
-        if works("docker", "compose", "version")
-        else [program("docker-compose", "to start the stack")]
-    )
+    env = {"DVPP_BASE_IMAGE": base_image(suite, scratch)}
+    if generation == 1:
+        compose = [program("docker-compose", "to test Compose 1")]
+    else:
+        compose = ["docker", "compose"]
+    if generation == 2 and not works(*compose, "version"):
+        plugins = debian_testing.unpacked("docker-compose", "docker-buildx")
+        (scratch / "cli-plugins").symlink_to(plugins / "usr/libexec/docker/cli-plugins")
+        env["DOCKER_CONFIG"] = str(scratch)
+    version = sh(*compose, "version", "--short", env=os.environ | env)
+    if version.startswith("1.") != (generation == 1):
+        pytest.skip(f"Compose {generation} is not installed, only {version}")
+    return Tools(compose, env)
 
 
-def base_image(scratch):
-    """Where no image can be pulled: Debian 12 by debootstrap, with wheels from this machine."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    needs = project["project"]["dependencies"] + project["build-system"]["requires"]
-    stand_in = f"dvpp-stand-in:{hashlib.sha256(str(needs).encode()).hexdigest()[:12]}"
+def base_image(suite, scratch):
+    """Where no image can be pulled: debootstrap's smallest Debian, which has no Python either."""
+    official, stand_in = f"debian:{suite}-slim", f"dvpp-stand-in:{suite}"
     if works("docker", "image", "inspect", stand_in):
         return stand_in
-    if works("docker", "pull", DEBIAN):
-        return DEBIAN
+    if works("docker", "pull", official):
+        return official
     if os.geteuid():
-        pytest.skip(f"{DEBIAN} cannot be pulled, and making a stand-in needs root")
-    root, debootstrap = scratch / "root", program("debootstrap", "to make a base image")
-    sh(
-        debootstrap,
-        "--variant=minbase",
-        "--include=python3,python3-venv,mosquitto,ca-certificates",
-        "bookworm",
-        root,
-    )
-    shutil.rmtree(root / "var/cache/apt/archives")
-    sh(
-        sys.executable,
-        "-m",
-        "pip",
-        "download",
-        "--python-version=3.11",
-        "--only-binary=:all:",
-        "--dest",
-        root / "wheels",
-        *needs,
-    )
-    (root / "etc/pip.conf").write_text("[global]\nno-index = true\nfind-links = /wheels\n")
+        pytest.skip(f"{official} cannot be pulled, and making a stand-in needs root")
+    root = scratch / "root"
+    sh(program("debootstrap", "to make a base image"), "--variant=minbase", suite, root)
+    for folder in ("var/cache/apt/archives", "var/lib/apt/lists"):
+        shutil.rmtree(root / folder)
+    # Such a machine reaches its packages through a proxy, which pip must trust as the host does.
+    shutil.copy(ssl.get_default_verify_paths().cafile, root / "etc/host-authorities.pem")
+    (root / "etc/pip.conf").write_text("[global]\ncert = /etc/host-authorities.pem\n")
+    for setting in Path("/etc/apt/apt.conf.d").glob("99*"):
+        shutil.copy(setting, root / "etc/apt/apt.conf.d")
     sh("tar", "-C", root, "-cf", scratch / "root.tar", ".")
-    sh(
-        "docker",
-        "import",
-        "--change",
-        "ENV PATH=/usr/sbin:/usr/bin:/sbin:/bin",
-        scratch / "root.tar",
-        stand_in,
-    )
-    shutil.rmtree(scratch)
+    path = "ENV PATH=/usr/sbin:/usr/bin:/sbin:/bin"
+    sh("docker", "import", "--change", path, scratch / "root.tar", stand_in)
+    shutil.rmtree(root)
+    (scratch / "root.tar").unlink()
     return stand_in
 
 
 class Project:
-    def __init__(self, folder, image, **env):
+    def __init__(self, folder, tools, **env):
         self.folder, self.name, port = folder, f"dvpp-test-{uuid.uuid4().hex[:8]}", free_port()
         self.page = f"http://127.0.0.1:{port}"
-        self._env = os.environ | {"DVPP_BASE_IMAGE": image, "DVPP_PORT": str(port), **env}
-        self._command = [*compose_command(), "--project-name", self.name]
+        own = {"DVPP_PORT": str(port), "COMPOSE_PROJECT_NAME": self.name}
+        self._env, self._command = os.environ | tools.env | own | env, tools.compose
 
     def __call__(self, *arguments):
         return sh(*self._command, *arguments, cwd=self.folder, env=self._env)
@@ -102,8 +88,11 @@ class Project:
         if failure:
             print(self("logs", "--tail=30"))
         self("down", "--volumes", "--timeout=1")
-        images = sh("docker", "images", "--format={{.Repository}}", f"{self.name}*").split()
-        works("docker", "rmi", "--no-prune", *images)
+        works("docker", "rmi", "--no-prune", *self.images())
+
+    def images(self):
+        names = sh("docker", "images", "--format={{.Repository}}:{{.Tag}}").split()
+        return [name for name in names if self.name in name]
 
     def container(self, service):
         labels = f"com.docker.compose.project={self.name}", f"com.docker.compose.service={service}"

@@ -5,12 +5,14 @@ import shutil
 import subprocess
 import time
 
+import certificates
+import containers
 import pytest
 import yaml
 from browser import chromium, cut_the_pv_off_and_send_a_cloud
-from containers import Project, base_image, compose_command, sh
+from containers import Project
 from gate import Gate
-from support import ROOT, assert_same_numbers, cli, latest, page_state, wait_for
+from support import ROOT, assert_same_numbers, cli, free_port, latest, page_state, sh, wait_for
 
 import dvpp
 from dvpp.experiments.compose import Stack
@@ -20,10 +22,12 @@ SERVICES = ["broker", "plant", "bess", "sc", "wind", "pv", "statcom", "operator"
 pytestmark = pytest.mark.timeout(1500)
 
 
-@pytest.fixture(scope="module")
-def image(tmp_path_factory):
-    compose_command()
-    return base_image(tmp_path_factory.mktemp("image"))
+@pytest.fixture(
+    scope="module", params=[(2, "bookworm"), (1, "trixie")], ids="Compose {0[0]} on {0[1]}".format
+)
+def tools(request, tmp_path_factory):
+    """Debian 12 is the default base. Debian 13 brings Python 3.13 and a stricter Mosquitto."""
+    return containers.tools(*request.param, tmp_path_factory.mktemp("tools"))
 
 
 @pytest.fixture
@@ -59,6 +63,19 @@ def test_only_the_page_is_published_and_only_on_loopback():
     assert port.startswith("127.0.0.1:")
 
 
+def test_one_service_builds_the_image_and_no_registry_is_asked_for_it(tmp_path):
+    cli("compose", "case1", "--secure", "--out", "stack")
+    images = set()
+    for folder in (ROOT, tmp_path / "stack"):
+        services = yaml.safe_load((folder / "docker-compose.yml").read_bytes())["services"]
+        assert "build" in services.pop("broker")
+        for service in services.values():
+            assert "build" not in service
+            assert (service["pull_policy"], service["depends_on"]) == ("never", ["broker"])
+            images.add(service["image"])
+    assert [image.partition("/")[0] for image in images] == ["dvpp.invalid"] * 2
+
+
 def test_a_fleet_gets_a_few_containers(tmp_path):
     cli("compose", "fleet", "--set", "deployment.processes=3")
     services = yaml.safe_load((tmp_path / "fleet-stack/docker-compose.yml").read_bytes())[
@@ -77,8 +94,8 @@ def test_a_fleet_gets_a_few_containers(tmp_path):
 
 
 @pytest.mark.compose
-def test_the_live_stack_can_be_watched_and_broken(image, checkout, tmp_path):
-    with Project(checkout, image, DVPP_DELAY_MS="40") as project:
+def test_the_live_stack_can_be_watched_and_broken(tools, checkout, tmp_path):
+    with Project(checkout, tools, DVPP_DELAY_MS="40") as project:
         project("up", "--detach")
         page = project.page
 
@@ -106,6 +123,7 @@ def test_the_live_stack_can_be_watched_and_broken(image, checkout, tmp_path):
             sh("docker", *back, pv)
             wait_until_crashed()
             wait_for(lambda: latest(page, "wind.theta_fp") < 0.95, "the share to come back")
+        assert "Applied heal" in project("exec", "-T", "plant", "dvpp", "inject", "heal")
         with chromium(page) as browser:
             cut_the_pv_off_and_send_a_cloud(browser, page)
 
@@ -119,11 +137,12 @@ def test_the_live_stack_can_be_watched_and_broken(image, checkout, tmp_path):
         project("run", "--rm", "-T", "--user", os.getuid(), "compare")
         [report] = checkout.glob("results/*/report.html")
         assert dvpp.open_results(report.parent).table["status"].tolist() == ["completed"] * 5
+        assert len(project.images()) == 1
 
 
 @pytest.mark.compose
 def test_a_secure_batch_stack_gives_the_local_numbers_through_a_broker_restart(
-    image, checkout, tmp_path
+    tools, checkout, tmp_path
 ):
     island, gate = (
         ROOT / "experiments/island/island.toml",
@@ -133,7 +152,12 @@ def test_a_secure_batch_stack_gives_the_local_numbers_through_a_broker_restart(
     cli("compose", island, *changes, "--batch", "--secure", "--out", "stack")
     for name in ("pyproject.toml", "README.md"):  # With these, the image's slow layer is shared.
         shutil.copy(checkout / name, "stack")
-    with Project(tmp_path / "stack", image) as project:
+    certificates.follow_the_manual("stack", "broker", free_port())
+    certificates.follow_mosquitto(tmp_path / "stack/broker", "broker")
+    with (tmp_path / "stack/broker/mosquitto.conf").open("a") as settings:
+        settings.write("listener 8884\ncertfile /etc/dvpp/server.crt\n")
+        settings.write("keyfile /etc/dvpp/server.key\n")
+    with Project(tmp_path / "stack", tools) as project:
         project("up", "--detach")
         in_keeper = ["docker", "exec", project.container("panels")]
         wait_for(lambda: "reached-9" in sh(*in_keeper, "ls", "/tmp"), "the run to reach 9 s", 180)
@@ -147,16 +171,14 @@ def test_a_secure_batch_stack_gives_the_local_numbers_through_a_broker_restart(
             folder,
             dvpp.run(dvpp.load(island, {"duration_s": 20, "adaptation.rule": "centralized"})),
         )
-        guess = ["dvpp", "agent", "panels", "--broker", "mqtt://broker:1883"]
-        command = [
-            "docker",
-            "exec",
-            "--env",
-            "DVPP_BROKER_PASSWORD=guess",
-            project.container("broker"),
-            *guess,
-        ]
-        assert (
-            "refused the login"
-            in subprocess.run(command, capture_output=True, text=True, timeout=90).stderr
-        )
+        assert "Warning" not in project("logs", "broker")
+        # To refuse a login, the broker must first have been trusted.
+        for port, authority in ((1883, ""), (8883, "ca.pem"), (8884, "ca.crt")):
+            url = f"{'mqtts' if authority else 'mqtt'}://broker:{port}"
+            login = ["--env=DVPP_BROKER_PASSWORD=guess"]
+            login += [f"--env=DVPP_BROKER_CA_FILE=/etc/dvpp/{authority}"]
+            guess = [project.container("broker"), "dvpp", "agent", "panels", "--broker", url]
+            done = subprocess.run(
+                ["docker", "exec", *login, *guess], capture_output=True, text=True, timeout=90
+            )
+            assert "refused the login" in done.stderr

@@ -119,14 +119,18 @@ def inject(
         list[str] | None, Argument(metavar="KEY=VALUE...", help="Its keys, as in between=wind,pv.")
     ] = None,
     page: Annotated[
-        str, Option(metavar="URL", help="The live page of the run.")
-    ] = f"http://127.0.0.1:{DEFAULT_PAGE_PORT}",
+        str | None,
+        Option(
+            metavar="URL",
+            help=f"The run's live page. Default: 127.0.0.1, on DVPP_PORT or {DEFAULT_PAGE_PORT}.",
+        ),
+    ] = None,
 ) -> None:
     """Send an event to a live run."""
-    from dvpp.report.live_client import send_event
+    from dvpp.report.live_client import default_page, send_event
 
     values = {"type": kind, **o.parse_changes(keys, "inject")}
     for key, text in (o.key_and_text(pair, "inject") for pair in keys or []):
         if key in ("between", "agents") and not isinstance(values[key], list):
             values[key] = [name.strip() for name in text.split(",")]
-    print(f"Applied {kind} at {send_event(page, values)['at_s']:g} s.")
+    print(f"Applied {kind} at {send_event(page or default_page(), values)['at_s']:g} s.")

@@ -1,5 +1,6 @@
 """A scenario as a stack of containers."""
 
+import hashlib
 import importlib.metadata
 import json
 import re
@@ -26,6 +27,7 @@ COMPOSE_FILE = "docker-compose.yml"
 _PACKAGE = Path(__file__).parent.parent
 _DOCKERIGNORE = "*\n!pyproject.toml\n!README.md\n!src\n**/__pycache__\n**/*.egg-info\n"
 _GENERATED = b"# Written by `dvpp compose`.\n"
+_IMAGE_OF_A_CLONE = "clone"
 _SCENARIO_MOUNT = "/scenario"
 # A container that is cut off waits this long to rejoin.
 _WAIT_S = 86_400
@@ -61,11 +63,13 @@ class Stack:
         )
         self._templates.filters["quoted"] = lambda value: json.dumps(value, ensure_ascii=False)
 
-    def compose_file(self) -> str:
+    def compose_file(self, image_name: str = _IMAGE_OF_A_CLONE) -> str:
         template = self._templates.get_template(COMPOSE_FILE)
-        return template.render(services=self._services(), batch=self._batch, secure=self._secure)
+        return template.render(
+            services=self._services(), batch=self._batch, secure=self._secure, image_name=image_name
+        )
 
-    def deployment_files(self) -> dict[str, str]:
+    def deployment_files(self, image_name: str = _IMAGE_OF_A_CLONE) -> dict[str, str]:
         """By path. The repository keeps those of its own stack at the same paths."""
         host_of = {agent: host for host, agents in self._hosts.items() for agent in agents}
         neighbours = {
@@ -74,7 +78,7 @@ class Stack:
             for host, agents in self._hosts.items()
         }
         return {
-            COMPOSE_FILE: self.compose_file(),
+            COMPOSE_FILE: self.compose_file(image_name),
             "agents/Dockerfile": self._templates.get_template("Dockerfile").render(),
             ".dockerignore": _DOCKERIGNORE,
             "broker/mosquitto.conf": self._templates.get_template("mosquitto.conf").render(
@@ -85,13 +89,16 @@ class Stack:
 
     def write(self, folder: Path, overwrite: bool) -> None:
         """A folder that needs nothing else, not even a clone of the repository."""
-        files = {name: text.encode() for name, text in self.deployment_files().items()}
-        files |= {f"scenario/{name}": content for name, content in self._files.items()}
-        project = folder / "pyproject.toml"
+        project, files, image_name = folder / "pyproject.toml", {}, _IMAGE_OF_A_CLONE
         if not project.is_file() or project.read_bytes().startswith(_GENERATED):
-            files |= _package_files()
+            files = _package_files()
+            # Named after its content, so that a stack never starts on another version's image.
+            image_name = hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest()[:12]
         elif not (folder / "src/dvpp").is_dir():  # A clone of dvpp is built from its own source.
             raise InputError(f"--out: {folder} holds another project. Choose a folder of its own.")
+        deployment = self.deployment_files(image_name)
+        files = {name: text.encode() for name, text in deployment.items()} | files
+        files |= {f"scenario/{name}": content for name, content in self._files.items()}
         if self._secure:
             passwords = {user: secrets.token_urlsafe(24) for user in (PLANT_USER, *self._hosts)}
             files["secrets/broker-passwords"] = password_file(passwords).encode()

@@ -2,11 +2,21 @@
 
 import http.client
 import json
+import os
 import urllib.error
 import urllib.request
 from typing import Any
 
 from dvpp.errors import InputError, RunError
+from dvpp.names import DEFAULT_PAGE_PORT
+
+
+def default_page() -> str:
+    """Where a compose stack serves its page, on the host and in the plant's container alike."""
+    port = os.environ.get("DVPP_PORT") or str(DEFAULT_PAGE_PORT)
+    if not port.isdecimal() or not 0 < int(port) < 65536:
+        raise InputError(f"DVPP_PORT: '{port}' is no port. Set it to a number from 1 to 65535.")
+    return f"http://127.0.0.1:{port}"
 
 
 def send_event(page: str, event: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-# One image for the broker, the plant and the agents. Any Debian 12 or later base will do.
+# One image for the broker, the plant and the agents. The base is Debian 12 or 13.
 ARG BASE_IMAGE=debian:bookworm-slim
 FROM ${BASE_IMAGE}
 

@@ -5,11 +5,9 @@
 #   docker compose run --rm --user "$(id -u)" compare      the rules side by side, in ./results
 
 x-container: &container
-  build:
-    context: .
-    dockerfile: agents/Dockerfile
-    args:
-      BASE_IMAGE: ${DVPP_BASE_IMAGE:-debian:bookworm-slim}
+  # The broker's service builds this image for all. No registry can have a name under `.invalid`.
+  image: dvpp.invalid/{{ image_name }}:${COMPOSE_PROJECT_NAME:-latest}
+  pull_policy: never
   init: true
   cap_drop: [ALL]
   logging:
@@ -19,7 +17,7 @@ x-container: &container
 x-client: &client
   <<: *container
   depends_on: [broker]
-  environment:
+  environment: &environment
     DVPP_HEALTH_FILE: /tmp/connected
 {% if secure %}
     DVPP_BROKER_PASSWORD_FILE: /run/secrets/password
@@ -32,7 +30,21 @@ x-client: &client
 services:
   broker:
     <<: *container
+    build:
+      context: .
+      dockerfile: agents/Dockerfile
+      args:
+        BASE_IMAGE: ${DVPP_BASE_IMAGE:-debian:bookworm-slim}
+{% if secure %}
+    # Mosquitto wants its password and access files to be its user's alone, so it gets copies.
+    command:
+      - sh
+      - -c
+      - install -m 600 /run/secrets/broker-passwords /etc/dvpp/acl /tmp
+        && exec /usr/sbin/mosquitto -c /etc/dvpp/mosquitto.conf
+{% else %}
     command: [/usr/sbin/mosquitto, -c, /etc/dvpp/mosquitto.conf]
+{% endif %}
     volumes:
       - ./broker:/etc/dvpp:ro
 {% if secure %}
@@ -47,12 +59,16 @@ services:
     <<: *{{ "container" if service.is_tool else "client" }}
 {% if service.is_tool %}
     profiles: [tools]
+    depends_on: [broker]  # For its image.
 {% endif %}
     command: {{ service.command | quoted }}
 {% if service.name == "plant" %}
     stop_grace_period: 60s
 {% if not batch %}
     ports: ["127.0.0.1:${DVPP_PORT:-8050}:${DVPP_PORT:-8050}"]
+    environment:
+      <<: *environment
+      DVPP_PORT: "${DVPP_PORT:-8050}"
 {% endif %}
 {% endif %}
 {% if service.volumes %}
