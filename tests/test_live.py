@@ -10,6 +10,7 @@ from browser import chromium, cut_the_pv_off_and_send_a_cloud, find
 from support import assert_same_numbers, cli, free_port, latest, page_state, wait_for
 
 import dvpp
+from dvpp.report.page_listener import exposure_warning
 
 LOSSY = [f"--set=network.{pair}" for pair in ("delay_ms=50", "jitter_ms=30", "loss=0.2")]
 
@@ -139,3 +140,21 @@ def test_inject_says_when_no_run_answers():
         "no live run"
         in cli("inject", "heal", "--page", f"http://127.0.0.1:{free_port()}", status=1).stderr
     )
+
+
+def test_inject_refuses_a_port_that_is_none():
+    assert "DVPP_PORT: 'x'" in cli("inject", "heal", env={"DVPP_PORT": "x"}, status=2).stderr
+
+
+@pytest.mark.parametrize(("host", "shown"), [("127.0.0.2", "127.0.0.2"), ("::1", "[::1]")])
+def test_the_page_answers_at_the_address_that_it_prints(processes, host, shown):
+    run, address = processes.start_live("run", "case2", "--forever", "--page-host", host)
+    assert address.startswith(f"http://{shown}:")
+    wait_for(lambda: page_state(address), "the run")
+    assert "Applied heal" in cli("inject", "heal", "--page", address).stdout
+    assert "no login" not in processes.output(run)
+
+
+def test_a_page_beyond_loopback_is_warned_of():
+    assert "anyone who can reach 192.0.2.7" in exposure_warning("192.0.2.7")
+    assert not any(map(exposure_warning, ["localhost", "127.0.0.9", "[::1]"]))

@@ -1,6 +1,5 @@
-"""The live page's HTTP server. It has no login, so it answers only its own page on this machine."""
+"""The live page's HTTP server. It has no login, so it answers only its own page."""
 
-import errno
 import importlib.util
 import json
 import threading
@@ -9,20 +8,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from dvpp.errors import InputError
-from dvpp.names import DEFAULT_PAGE_PORT
 from dvpp.network.graphs import node_places
+from dvpp.report.page_listener import Listener, listen
 from dvpp.simulation.columns import recorded_groups
 from dvpp.simulation.live import WINDOW_S, Live
 
 _PAGES = Path(__file__).parent / "pages"
-_LOCAL_NAMES = ("127.0.0.1", "localhost", "::1")
 _MAX_BODY_BYTES = 100_000
 _APPLY_WITHIN_S = 15
 _POLICY = (
@@ -34,33 +32,17 @@ _POLICY = (
 @contextmanager
 def serve(live: Live, title: str, host: str, port: int | None) -> Iterator[str]:
     """Yields the page's address."""
-    handler = partial(_Handler, live, title)
-    try:
-        try:
-            server = _Server((host, DEFAULT_PAGE_PORT if port is None else port), handler)
-        except OSError as error:
-            if port is not None or error.errno != errno.EADDRINUSE:
-                raise
-            server = _Server((host, 0), handler)
-    except OSError as error:
-        raise InputError(
-            f"--page-port: cannot listen on {host}:{port} ({error.strerror}). "
-            "Choose another port or --page-host."
-        ) from None
+    server = listen(host, port, partial(_Handler, live, title))
     threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
     try:
-        yield f"http://127.0.0.1:{server.server_port}"
+        yield server.url
     finally:
         server.shutdown()
         server.server_close()
 
 
-class _Server(ThreadingHTTPServer):
-    def handle_error(self, *_: Any) -> None:
-        """A browser that goes away in mid-answer is no news."""
-
-
 class _Handler(BaseHTTPRequestHandler):
+    server: Listener
     timeout = 10
 
     def __init__(self, live: Live, title: str, *arguments: Any) -> None:
@@ -121,12 +103,12 @@ class _Handler(BaseHTTPRequestHandler):
         """Another site's page sends its own origin or, after DNS rebinding, its own host name."""
         host, origin = self.headers.get("Host", ""), self.headers.get("Origin")
         name = host.rpartition(":")[0] if host.rpartition(":")[2].isdecimal() else host
-        refused = name.strip("[]").lower() not in _LOCAL_NAMES or origin not in (
-            None,
-            f"http://{host}",
-        )
+        is_own_origin = origin in (None, f"http://{host}")
+        refused = not (self.server.answers_to(name.strip("[]")) and is_own_origin)
         if refused:
-            self._send_error(HTTPStatus.FORBIDDEN, "open this page as 127.0.0.1 or localhost.")
+            self._send_error(
+                HTTPStatus.FORBIDDEN, "open this page at the address that dvpp printed."
+            )
         return refused
 
     def _setup(self) -> dict[str, Any]:
