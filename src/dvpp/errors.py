@@ -53,6 +53,11 @@ def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         what = f" {error.filename}" if error.filename else ""
         return f"cannot write{what}: {error.strerror}. Free some space, or choose another folder."
+    if isinstance(error, PermissionError) and error.filename:
+        return (
+            f"cannot use {error.filename}: {error.strerror}. "
+            "Close any program that has it open, and check its permissions."
+        )
     frames = traceback.extract_tb(error.__traceback__)
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"

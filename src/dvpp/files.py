@@ -4,10 +4,21 @@ import functools
 import hashlib
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file. Windows refuses that while either is open, so then it is copied."""
+    try:
+        source.replace(target)
+    except PermissionError:
+        shutil.copyfile(source, target)
+        with suppress(PermissionError):
+            source.unlink()
 
 
 @contextmanager
@@ -16,7 +27,7 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         yield scratch
-        scratch.replace(path)
+        move(scratch, path)
     except OSError as error:
         error.filename, error.filename2 = str(path), None
         raise

@@ -110,9 +110,9 @@ def _lock(folder: Path) -> int | None:
     return descriptor
 
 
-def clear(folder: Path) -> None:
+def clear(folder: Path, names: Iterable[str] = _RESULT_NAMES) -> None:
     with _writing_to(folder):
-        for path in (folder / name for name in _RESULT_NAMES):
+        for path in (folder / name for name in names):
             if path.is_dir():
                 shutil.rmtree(path)
             path.unlink(missing_ok=True)
@@ -123,9 +123,11 @@ def _writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"--out: cannot write to {folder}: {error.strerror}. Choose another."
-        ) from None
+        is_a_result = Path(error.filename or "").name in _RESULT_NAMES
+        fix = (
+            f"Close any program that has {error.filename} open" if is_a_result else "Choose another"
+        )
+        raise InputError(f"--out: cannot write to {folder}: {error.strerror}. {fix}.") from None
 
 
 def _remove_if_empty(folder: Path) -> None:

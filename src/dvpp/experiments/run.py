@@ -110,14 +110,18 @@ class Run:
             with stoppable() as raise_if_stopped, ExitStack() as page:
                 if self._live:
                     from dvpp.report.live_server import serve
+                    from dvpp.report.page_listener import exposure_warning
 
                     server = serve(self._live, self._source.title, *self._options.page)
                     self._observer.tell(f"Live page: {page.enter_context(server)}")
+                    if warning := exposure_warning(self._options.page[0]):
+                        self._warn(warning)
                 overwrite = self._options.overwrite
                 claim.enter_context(folders.claimed(self._folder, overwrite, self._files))
                 recorder = self._record(raise_if_stopped)
                 if self._live:
-                    self._save_events(recorder.next_tick - 1)
+                    with self._failing_the_run():
+                        self._save_events(recorder.next_tick - 1)
                 summary = self._summary(recorder)
                 write_json(self._folder / folders.SUMMARY_FILE, summary)
             if self._options.report and recorder.next_tick > 1:
@@ -143,10 +147,19 @@ class Run:
             recorder.flush()
         except RunError as earlier:  # A divergence came first, and explains whatever followed.
             self.failure = earlier
-        writer.close()
         if self._options.forever and isinstance(self.failure, Stopped):
             self.failure = None
+        with self._failing_the_run():
+            writer.close()
         return recorder
+
+    @contextmanager
+    def _failing_the_run(self) -> Iterator[None]:
+        """A file that cannot be written fails the run, unless the run has a failure of its own."""
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or RunError(describe(error))
 
     def _write_report(self, summary: dict[str, Any]) -> None:
         from dvpp.report.run_report import run_report
@@ -154,10 +167,8 @@ class Run:
         plan = self.plan
         plan = Plan(self._as_run(None), plan.inputs, plan.rule) if self._live else plan
         page = run_report(self._source, plan, self._folder, summary)
-        try:
+        with self._failing_the_run():
             write_text(self._folder / folders.REPORT_FILE, page)
-        except OSError as error:  # The run's own failure, if any, is the one to tell.
-            self.failure = self.failure or RunError(describe(error))
 
     async def _simulate(self, recorder: Recorder, raise_if_stopped: Callable[[], None]) -> None:
         scenario, live, observer = self.plan.scenario, self._live, self._observer
@@ -174,7 +185,7 @@ class Run:
                 if not live or tick % _TICKS_BETWEEN_CHECKS == 0:
                     observer.progress(self._label, scenario.time_at(tick), total_s)
                 if live:
-                    await live.attend(engine, tick, lambda: self._save_events(None))
+                    await live.attend(engine, tick, self._save_events_so_far)
                 return tick + (1 if live else _TICKS_BETWEEN_CHECKS)
 
             self._loop_started_s = time.perf_counter()
@@ -194,6 +205,10 @@ class Run:
         if last_tick is not None and last_tick > 0 and self._options.forever:
             changes["duration_s"] = declared.time_at(last_tick)
         return declared.model_copy(update=changes)
+
+    def _save_events_so_far(self) -> None:
+        with suppress(PermissionError):  # If the file is locked now, the run's end saves it.
+            self._save_events(None)
 
     def _save_events(self, last_tick: int | None) -> None:
         files = bundle(self._as_run(last_tick), self.plan.inputs)

@@ -59,8 +59,8 @@ def begin(
         )
     if overwrite:
         folders.clear(folder)
-    for stale in (SWEEP_TABLE, folders.REPORT_FILE):  # Until it is whole again, there is no table.
-        (folder / stale).unlink(missing_ok=True)
+    # Until the sweep is whole again, there is no table.
+    folders.clear(folder, [SWEEP_TABLE, folders.REPORT_FILE])
     (folder / _ROWS_FOLDER).mkdir(exist_ok=True)
     write_bundle(files, folder)
     index = {
@@ -92,6 +92,11 @@ def _what_changed(folder: Path, source: Source, values: Values, digests: list[st
         return "it has more runs than this one" if len(earlier["runs"]) > len(digests) else ""
     if earlier.get("dvpp_version") != __version__:
         return f"it was run with dvpp {earlier.get('dvpp_version')}"
+    if (
+        bundle(before.scenario, before.inputs)[SCENARIO_FILE]
+        != (folder / SCENARIO_FILE).read_bytes()
+    ):
+        return "it was run with an earlier dvpp, which had fewer keys"
     return "a file that the varied keys name has changed"
 
 

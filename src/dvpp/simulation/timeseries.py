@@ -1,11 +1,14 @@
 """timeseries.csv, written as the run goes."""
 
+import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from dvpp.errors import RunError, describe
+from dvpp.files import move
 from dvpp.simulation.columns import Columns
 
 TIMESERIES_FILE = "timeseries.csv"
@@ -30,11 +33,21 @@ class TimeseriesWriter:
         text = msgspec.json.encode(rows.tolist())[2:-2].replace(b"],[", b"\n") + b"\n"
         written = self._file.tell()
         if self._cap_mb and written and written + len(text) > self._cap_mb * 1e6 / 2:
-            self._file.close()
-            self._path.replace(self._folder / OLDER_FILE)
-            self._file = self._path.open("wb", buffering=0)
+            self._start_a_new_file()
         header = b"" if self._file.tell() else ",".join(columns).encode() + b"\n"
         self._write(header + (text if len(rows) else b""))
+
+    def _start_a_new_file(self) -> None:
+        older = self._folder / OLDER_FILE
+        try:
+            self._path.replace(older)
+        except PermissionError:  # Windows renames no open file.
+            with suppress(PermissionError):  # While the older file is locked, this one grows.
+                shutil.copyfile(self._path, older)
+                self._file.truncate(self._file.seek(0))
+        else:
+            self._file.close()
+            self._file = self._path.open("wb", buffering=0)
 
     def _write(self, text: bytes) -> None:
         """Whole rows or none, so that the file stays readable if the disk fills up."""
@@ -51,4 +64,5 @@ class TimeseriesWriter:
         if not self._file.tell():
             self._file.write(b"time_s\n")
         self._file.close()
-        self._path.replace(self._folder / TIMESERIES_FILE)
+        if self._path.name != TIMESERIES_FILE:
+            move(self._path, self._folder / TIMESERIES_FILE)
