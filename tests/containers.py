@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import debian_testing
 import pytest
-from support import free_port, program, sh, wait_for
+from support import cli, free_port, program, sh, wait_for
+
+from dvpp.files import cache_folder
 
 
 class Tools(NamedTuple):
@@ -110,3 +112,18 @@ class Project:
         sh("docker", "cp", f"{self.container('plant')}:/home/dvpp/results", destination)
         [folder] = destination.iterdir()
         return folder
+
+    def run_here(self, scenario, scratch):
+        """The scenario on the host, with the controllers that the plant's container designed.
+
+        A container may have other versions of NumPy and SciPy, with which the LMI solver stops
+        at slightly different gains.
+        """
+        cache = scratch / "cache"
+        cache.mkdir()
+        sh("docker", "cp", f"{self.container('plant')}:/var/cache/dvpp/designs", cache)
+        (cache / "compiled").symlink_to(cache_folder() / "compiled")
+        scenario.save(scratch / "again.toml")
+        run = ["run", scratch / "again.toml", "--out", scratch / "again", "--no-report"]
+        cli(*run, env={"DVPP_CACHE_DIR": str(cache)})
+        return scratch / "again"

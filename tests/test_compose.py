@@ -132,7 +132,7 @@ def test_the_live_stack_can_be_watched_and_broken(tools, checkout, tmp_path):
         assert [
             each["type"] for each in result.scenario["events"] if each.get("agent") == "pv"
         ] == ["crash", "restart"] * 2
-        assert_same_numbers(result, dvpp.run(result.scenario))
+        assert_same_numbers(result, project.run_here(result.scenario, tmp_path))
 
         project("run", "--rm", "-T", "--user", os.getuid(), "compare")
         [report] = checkout.glob("results/*/report.html")
@@ -167,10 +167,8 @@ def test_a_secure_batch_stack_gives_the_local_numbers_through_a_broker_restart(
         assert project.inspect("plant")["State"]["Running"]
         sh("docker", "start", project.container("broker"))
         folder = project.results(tmp_path / "copied")
-        assert_same_numbers(
-            folder,
-            dvpp.run(dvpp.load(island, {"duration_s": 20, "adaptation.rule": "centralized"})),
-        )
+        ungated = dvpp.load(island, {"duration_s": 20, "adaptation.rule": "centralized"})
+        assert_same_numbers(folder, project.run_here(ungated, tmp_path))
         assert "Warning" not in project("logs", "broker")
         # To refuse a login, the broker must first have been trusted.
         for port, authority in ((1883, ""), (8883, "ca.pem"), (8884, "ca.crt")):
