@@ -173,7 +173,7 @@ def reading(bench: Bench) -> Iterator[str]:
 
     ours, theirs = bench.medians(
         lambda: seconds(
-            "from dvpp.scenario.profiles import Profile, read_profile",
+            "from dvpp.readers.profiles import Profile, read_profile",
             "read_profile(Profile(file='month.csv', rated_value=1000))",
         ),
         lambda: seconds("import pandas", "pandas.read_csv('month.csv', parse_dates=['time'])"),

@@ -13,7 +13,7 @@ import debian_testing
 import pytest
 from support import cli, free_port, program, sh, wait_for
 
-from dvpp.files import cache_folder
+from dvpp.support.files import cache_folder
 
 
 class Tools(NamedTuple):

@@ -4,11 +4,11 @@ import networkx as nx
 import numpy as np
 from support import event
 
-from dvpp import signals
 from dvpp.agents.host import Host
 from dvpp.network.graphs import as_fault
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
+from dvpp.support import signals
 
 
 def run_agents(rule, graph, nominal_mw, events, duration_s, network, seed=1, gain=1.0):

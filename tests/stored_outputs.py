@@ -16,6 +16,7 @@ import pandas as pd
 
 import dvpp
 from dvpp.control import designs
+from dvpp.control.controller import Design
 
 FOLDER = Path(__file__).parent / "stored"
 CASES = {
@@ -49,9 +50,7 @@ def stored_controllers():
 
     def look_up(brief, *_):
         wanted = msgspec.to_builtins(brief)
-        return msgspec.convert(
-            next(made for asked, made in pairs if asked == wanted), designs.Design
-        )
+        return msgspec.convert(next(made for asked, made in pairs if asked == wanted), Design)
 
     return mock.patch.object(designs, "_cached", look_up)
 

@@ -8,8 +8,8 @@ import pytest
 from support import cli, has_rows, wait_for
 
 import dvpp
-from dvpp.experiments.tables import write_csv
-from dvpp.files import replacing
+from dvpp.results.tables import write_csv
+from dvpp.support.files import replacing
 
 SHORT = ["--set", "duration_s=1"]
 

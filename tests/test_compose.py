@@ -15,7 +15,7 @@ from gate import Gate
 from support import ROOT, assert_same_numbers, cli, free_port, latest, page_state, sh, wait_for
 
 import dvpp
-from dvpp.experiments.compose import Stack
+from dvpp.deploy.compose import Stack
 from dvpp.scenario.source import Source
 
 SERVICES = ["broker", "plant", "bess", "sc", "wind", "pv", "statcom", "operator"]

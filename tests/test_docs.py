@@ -16,10 +16,10 @@ import dvpp
 from dvpp.agents.config import HostConfig
 from dvpp.broker import protocol
 from dvpp.cli.main import build_app
-from dvpp.scenario import limits
 from dvpp.scenario.loading import json_schema
 from dvpp.scenario.saving import to_toml
 from dvpp.scenario.source import Source
+from dvpp.support import limits
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = typer.main.get_command(build_app()).commands

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 import dvpp
 from dvpp.network.graph_files import read_edges
-from dvpp.scenario.blocks import text_blocks
-from dvpp.scenario.cells import as_cells, parse_number, parse_numbers
-from dvpp.scenario.profiles import read_profile
-from dvpp.scenario.sources import Profile
+from dvpp.readers.blocks import text_blocks
+from dvpp.readers.cells import as_cells, parse_number, parse_numbers
+from dvpp.readers.keys import Profile
+from dvpp.readers.profiles import read_profile
 
 TIMES = [datetime.datetime(2024, 3, 25, 23, 58) + datetime.timedelta(minutes=at) for at in range(4)]
 VALUES = [100.5, 1250.25, 300, -2.5]

@@ -10,7 +10,7 @@ from browser import chromium, cut_the_pv_off_and_send_a_cloud, find
 from support import assert_same_numbers, cli, free_port, latest, page_state, wait_for
 
 import dvpp
-from dvpp.report.page_listener import exposure_warning
+from dvpp.live.listener import exposure_warning
 
 LOSSY = [f"--set=network.{pair}" for pair in ("delay_ms=50", "jitter_ms=30", "loss=0.2")]
 

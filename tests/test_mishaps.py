@@ -13,7 +13,7 @@ from gate import Gate
 from support import DVPP, assert_same_numbers, case2, cli, cloud, event
 
 import dvpp
-from dvpp.experiments.folders import default_folder
+from dvpp.results.folders import default_folder
 
 SCALED = """
 from dvpp.rule import Update

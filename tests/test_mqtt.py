@@ -23,7 +23,7 @@ from support import (
 )
 
 import dvpp
-from dvpp.experiments.compose import Stack
+from dvpp.deploy.compose import Stack
 from dvpp.rule_registry import BUILT_IN_RULES
 from dvpp.scenario.source import Source
 

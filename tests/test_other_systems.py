@@ -14,8 +14,8 @@ import pytest
 from support import ROOT, assert_same_numbers, case2, cli, free_port, page_state, sh, wait_for
 
 import dvpp
-from dvpp.experiments import folders
-from dvpp.report import page_listener
+from dvpp.live import listener as page_listener
+from dvpp.results import folders
 
 # Python loads this into every dvpp process. Open files are found as Windows would see them.
 WINDOWS_FILES = """

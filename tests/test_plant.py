@@ -3,10 +3,10 @@ import pytest
 from support import case2, cloud, event
 
 import dvpp
-from dvpp import signals
-from dvpp.experiments.run import prepare
 from dvpp.plant import converter, integrator, machine
 from dvpp.scenario.source import Source
+from dvpp.simulation.preparation import prepare
+from dvpp.support import signals
 
 
 def test_power_flow_matches_the_published_one():

@@ -11,9 +11,9 @@ import pytest
 from support import INPUTS
 
 import dvpp
-from dvpp.scenario.profiles import read_profile
+from dvpp.readers.keys import Profile
+from dvpp.readers.profiles import read_profile
 from dvpp.scenario.source import Source
-from dvpp.scenario.sources import Profile
 from dvpp.simulation.plan import Plan
 
 

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 
 from dvpp import InputError
-from dvpp.scenario.profiles import read_profile
-from dvpp.scenario.sources import Profile
+from dvpp.readers.keys import Profile
+from dvpp.readers.profiles import read_profile
 
 MINUTE, HOUR = 60, 3600
 

@@ -10,10 +10,10 @@ from support import assert_same_numbers, case2, cloud, event
 import dvpp
 from dvpp.network.faults import LinkSpec
 from dvpp.network.links import Network
-from dvpp.scenario.delay_traces import read_delays
+from dvpp.readers.delay_traces import read_delays
+from dvpp.readers.keys import Trace
 from dvpp.scenario.loading import parse_event
 from dvpp.scenario.source import Source
-from dvpp.scenario.sources import Trace
 from dvpp.simulation.plan import Plan
 
 # The form of a 5G drive test: spaces, two columns of epoch times, and a cell missing now and then.

@@ -7,7 +7,7 @@ import pkgutil
 from typing import Any, Literal, NamedTuple
 
 from dvpp.errors import InputError, suggest
-from dvpp.scenario.limits import MAX_HANDOVER_DEVICES
+from dvpp.support.limits import MAX_HANDOVER_DEVICES
 
 BASELINE = "fixed"
 _PACKAGE = "dvpp.agents.rules"

@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
+from dvpp.models.converters.operating_range import Dispatch
 from dvpp.network.faults import DelayTrace, LinkSpec
-from dvpp.operating_range import Dispatch
 from dvpp.rule import Agent, Settings
 
 Matrix = list[list[float]]

@@ -7,18 +7,18 @@ from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
-from dvpp.agents.adaptation import Adaptation
 from dvpp.agents.clocks import Clocks
 from dvpp.agents.config import HostConfig
 from dvpp.agents.matching import Controllers
+from dvpp.agents.rule_runner import Adaptation
 from dvpp.agents.rules.own import RuleFile, spec_of_class
 from dvpp.agents.sensors import Sensors
-from dvpp.arrays import Floats
 from dvpp.errors import InputError, RunError, describe
-from dvpp.names import OPERATOR
 from dvpp.network.faults import Fault
 from dvpp.network.links import Mailbox, Network, Post
 from dvpp.rule_registry import BUILT_IN_RULES, load
+from dvpp.support.arrays import Floats
+from dvpp.support.names import OPERATOR
 
 _HEADER_BYTES, _VALUE_BYTES = 16, 8
 

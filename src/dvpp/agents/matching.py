@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dvpp import signals
 from dvpp.agents.config import HostConfig
-from dvpp.arrays import Floats, Records
-from dvpp.compiled import kernel
+from dvpp.support import signals
+from dvpp.support.arrays import Floats, Records
+from dvpp.support.compiled import kernel
 
 _CHANNEL = np.dtype(
     [

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dvpp import signals
 from dvpp.agents.config import HostConfig
-from dvpp.arrays import Floats
-from dvpp.names import CHANNELS
-from dvpp.operating_range import Dispatch, OperatingRanges
+from dvpp.models.converters.operating_range import Dispatch, OperatingRanges
+from dvpp.support import signals
+from dvpp.support.arrays import Floats
+from dvpp.support.names import CHANNELS
 
 # The entries of a reading. Powers are per unit on the DVPP's rating.
 Y_FP, Y_VQ, SET_POINT, HEADROOM, FOOTROOM, FREQUENCY, RESPONSE, AT_LIMIT = range(8)

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from dvpp.analysis.modes import find_modes
 from dvpp.api.arguments import check
 from dvpp.api.results import Design, Limit, Result, Study, keep_in_memory
 from dvpp.api.scenario import Scenario
@@ -22,12 +23,11 @@ from dvpp.experiments import limit as limiting
 from dvpp.experiments import sweep as sweeping
 from dvpp.experiments.observer import Observer
 from dvpp.experiments.run import Options, Run
-from dvpp.experiments.sweep_folder import SWEEP_INDEX
+from dvpp.results.sweep_folder import SWEEP_INDEX
 from dvpp.rule_registry import DEFAULT_COMPARISON
 from dvpp.scenario.source import Source
-from dvpp.simulation.deployment import wiring_for
-from dvpp.simulation.modes import find_modes
 from dvpp.simulation.plan import Plan
+from dvpp.simulation.wiring import wiring_for
 
 PathLike = str | os.PathLike[str]
 ScenarioLike = Scenario | PathLike

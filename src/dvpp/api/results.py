@@ -12,19 +12,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from dvpp.agents.rules.own import own_spec
+from dvpp.analysis.design_evidence import evidence, table
 from dvpp.api.arguments import check
 from dvpp.api.scenario import Scenario
 from dvpp.errors import InputError, suggest
 from dvpp.experiments.compare import COMPARISON_INDEX, COMPARISON_TABLE
-from dvpp.experiments.design import evidence, table
-from dvpp.experiments.folders import RESULT_FORMAT_VERSION, SUMMARY_FILE
 from dvpp.experiments.limit import LIMIT_INDEX, LIMIT_TABLE
-from dvpp.experiments.sweep_folder import SWEEP_INDEX, SWEEP_TABLE
+from dvpp.results.folders import RESULT_FORMAT_VERSION, SUMMARY_FILE
+from dvpp.results.sweep_folder import SWEEP_INDEX, SWEEP_TABLE
+from dvpp.results.timeseries import OLDER_FILE, TIMESERIES_FILE
 from dvpp.rule_registry import BUILT_IN_RULES
 from dvpp.scenario.saving import SCENARIO_FILE
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
-from dvpp.simulation.timeseries import OLDER_FILE, TIMESERIES_FILE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

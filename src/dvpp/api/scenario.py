@@ -7,10 +7,10 @@ from typing import Any
 
 from dvpp.api.arguments import check
 from dvpp.errors import InputError, suggest
-from dvpp.files import write_bytes, write_text
 from dvpp.scenario.rule_classes import generated_file
 from dvpp.scenario.saving import to_toml
 from dvpp.scenario.source import Source
+from dvpp.support.files import write_bytes, write_text
 
 
 class Scenario:

@@ -10,7 +10,6 @@ from typing import Literal
 
 import numpy as np
 
-from dvpp import signals
 from dvpp.agents.host import Host
 from dvpp.agents.rules.own import RuleFile
 from dvpp.broker import protocol
@@ -19,9 +18,10 @@ from dvpp.broker.backoff import transfer_s
 from dvpp.broker.connection import Connection
 from dvpp.broker.protocol import End, Peer, Reader, Reply, Setup, Status, Tick, Topics, encode
 from dvpp.errors import RunError, describe
-from dvpp.names import OPERATOR
 from dvpp.network.links import LANES, Post
 from dvpp.rule_registry import BUILT_IN_RULES
+from dvpp.support import signals
+from dvpp.support.names import OPERATOR
 
 _HEARTBEAT_S = 0.25
 _HELLO_S = 0.05

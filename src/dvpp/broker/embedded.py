@@ -5,8 +5,8 @@ import logging
 import socket
 import warnings
 
-from dvpp.broker.loop import run_to_end
-from dvpp.broker.processes import exit_with_parent
+from dvpp.support.event_loop import run_to_end
+from dvpp.support.processes import exit_with_parent
 
 
 async def _serve() -> None:

@@ -10,18 +10,18 @@ from functools import partial
 
 import numpy as np
 
-from dvpp import signals
 from dvpp.agents.host import Traffic
-from dvpp.arrays import Floats
 from dvpp.broker import protocol
 from dvpp.broker.address import Address
 from dvpp.broker.backoff import Backoff
 from dvpp.broker.broker_watch import LOOK_EVERY_S, BrokerWatch
 from dvpp.broker.connection import Connection, Handler
 from dvpp.broker.protocol import End, Reader, Reply, Setup, Status, Tick, Topics, encode
-from dvpp.broker.seats import Seat, listed
+from dvpp.broker.remote_hosts import Seat, listed
 from dvpp.errors import InputError, RunError
 from dvpp.network.faults import Fault
+from dvpp.support import signals
+from dvpp.support.arrays import Floats
 
 LIVE_PATIENCE_S = 2.0
 # After a broker's restart, the agents need a moment of their own to find it again.

@@ -10,9 +10,9 @@ from dvpp.agents.config import HostConfig
 from dvpp.agents.host import Traffic
 from dvpp.broker.pieces import MAX_JOINED_BYTES, Joiner
 from dvpp.errors import InputError, RunError
-from dvpp.names import check_name
 from dvpp.network.faults import Fault
 from dvpp.network.links import Post
+from dvpp.support.names import check_name
 
 VERSION = 1
 PIECES = "pieces"

@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dvpp.cli import options as o
-from dvpp.names import DEFAULT_PAGE_PORT
+from dvpp.support.names import DEFAULT_PAGE_PORT
 
 
 def plant(
@@ -31,7 +31,7 @@ def plant(
     from dvpp.broker.protocol import Topics
     from dvpp.cli.studies import run_and_print
     from dvpp.experiments.run import Options
-    from dvpp.simulation.deployment import Wiring
+    from dvpp.simulation.wiring import Wiring
 
     wiring = Wiring(True, parse_address(broker), Topics(run_id).run_id)
     page = page_host, page_port
@@ -56,15 +56,15 @@ def agent(
 ) -> None:
     """Run one agent process. It gets its configuration from the plant."""
     from dvpp.broker.address import parse_address
-    from dvpp.broker.processes import exit_with_parent
     from dvpp.broker.protocol import Topics, topic_level
+    from dvpp.support.processes import exit_with_parent
 
     if with_parent:
         exit_with_parent()
     address, topics = parse_address(broker).logging_in_as(topic_level(name, "NAME")), Topics(run_id)
     from dvpp.agents.rules.own import RuleFile
     from dvpp.broker.agent_shell import AgentShell
-    from dvpp.broker.loop import run_to_end
+    from dvpp.support.event_loop import run_to_end
 
     own_rule = RuleFile.read(rule, lambda path: (rule_copy or path).read_bytes()) if rule else None
     if own_rule:
@@ -100,7 +100,7 @@ def compose(
 ) -> None:
     """Write a compose file for a scenario, with all that its containers need."""
     source = o.read_source(scenario, changes)
-    from dvpp.experiments.compose import Stack
+    from dvpp.deploy.compose import Stack
 
     stack = Stack(source, run_id, batch, secure)
     if out is None and stack.fits_the_checkout:
@@ -127,7 +127,7 @@ def inject(
     ] = None,
 ) -> None:
     """Send an event to a live run."""
-    from dvpp.report.live_client import default_page, send_event
+    from dvpp.live.client import default_page, send_event
 
     values = {"type": kind, **o.parse_changes(keys, "inject")}
     for key, text in (o.key_and_text(pair, "inject") for pair in keys or []):

@@ -61,9 +61,9 @@ def modes(
 ) -> None:
     """Print the small-signal modes of the whole sampled closed loop."""
     source = o.read_source(scenario, changes)
+    from dvpp.analysis.modes import find_modes
     from dvpp.cli.console import print_table
     from dvpp.report.wording import MODE_HEADINGS
-    from dvpp.simulation.modes import find_modes
     from dvpp.simulation.plan import Plan
 
     with about(source.name):

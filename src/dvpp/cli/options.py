@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from dvpp.errors import InputError
-from dvpp.names import DEFAULT_PAGE_PORT
+from dvpp.support.names import DEFAULT_PAGE_PORT
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -100,6 +100,6 @@ def read_source(scenario: str, changes: list[str] | None) -> "Source":
 
 
 def folder_for(out: Path | None, title: str) -> Path:
-    from dvpp.experiments.folders import default_folder
+    from dvpp.results.folders import default_folder
 
     return out or default_folder(title)

@@ -186,7 +186,7 @@ def _options(
     transport: str | None, broker: str | None, no_report: bool, overwrite: bool, **live: Any
 ) -> "Options":
     from dvpp.experiments.run import Options
-    from dvpp.simulation.deployment import wiring_for
+    from dvpp.simulation.wiring import wiring_for
 
     return Options(wiring_for(transport, broker), not no_report, overwrite, **live)
 

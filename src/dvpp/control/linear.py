@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvpp.arrays import Complexes, Floats
+from dvpp.support.arrays import Complexes, Floats
 
 
 class System(NamedTuple):

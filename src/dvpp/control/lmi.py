@@ -13,8 +13,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
-from dvpp.arrays import Floats
 from dvpp.control.problem import ERROR_INTEGRAL, FIRST_REFERENCE, Problem
+from dvpp.support.arrays import Floats
 
 # A least decay rate keeps the inequalities strict, so that a check in numpy confirms them.
 _DECAY_PER_S = 0.001

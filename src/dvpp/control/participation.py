@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dvpp.arrays import Complexes, Floats
 from dvpp.control.linear import Diagram, System, weighted_sum
 from dvpp.errors import InputError
-from dvpp.names import CHANNELS
-from dvpp.operating_range import OperatingRanges
-from dvpp.scenario.limits import MAX_TIME_CONSTANTS
+from dvpp.models.converters.operating_range import OperatingRanges
 from dvpp.scenario.schema import Scenario
+from dvpp.support.arrays import Complexes, Floats
+from dvpp.support.limits import MAX_TIME_CONSTANTS
+from dvpp.support.names import CHANNELS
 
 _SHARE_TOLERANCE = 1e-3
 # A device can carry the share that exhausts it at this deviation: 0.2 Hz in a 50 Hz grid.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvpp.arrays import Floats
 from dvpp.control.linear import System
-from dvpp.converter_constants import KI_CURRENT_PER_S, KP_CURRENT, L_FILTER_PU
+from dvpp.models.converters.constants import KI_CURRENT_PER_S, KP_CURRENT, L_FILTER_PU
+from dvpp.support.arrays import Floats
 
 # The augmented state is (Δi, Δx_i, σ, *reference states).
 CURRENT, CURRENT_INTEGRAL, ERROR_INTEGRAL, FIRST_REFERENCE = range(4)

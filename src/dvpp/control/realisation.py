@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.linalg
 
-from dvpp.arrays import Floats
 from dvpp.control.linear import System
+from dvpp.support.arrays import Floats
 
 
 def sampled(system: System, period_s: float) -> tuple[Floats, Floats]:

@@ -4,14 +4,14 @@ import dataclasses
 
 import numpy as np
 
-from dvpp.arrays import Floats
 from dvpp.control import tuning, verify
-from dvpp.control.designs import Brief, Design
+from dvpp.control.controller import Brief, Design
 from dvpp.control.linear import System
 from dvpp.control.lmi import solve
 from dvpp.control.problem import ERROR_INTEGRAL, Problem
 from dvpp.control.realisation import sampled, whitened_minimal
 from dvpp.errors import InputError
+from dvpp.support.arrays import Floats
 
 _LEAST_MARGIN = 0.5
 _BOUND_TOLERANCE = 0.01

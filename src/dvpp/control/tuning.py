@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dvpp.converter_constants import C_DC_S, G_DC_PU, K_DC, KP_CURRENT
+from dvpp.models.converters.constants import C_DC_S, G_DC_PU, K_DC, KP_CURRENT
 
 # The authors' gains for devices that are not storage lie between 15 and 55 1/s.
 _FASTEST_PER_S = 50.0

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvpp.arrays import Floats
 from dvpp.control.linear import System
 from dvpp.control.problem import ERROR_INTEGRAL, FIRST_REFERENCE, Problem
 from dvpp.control.realisation import sampled
+from dvpp.support.arrays import Floats
 
 OMEGA_RAD_S = np.logspace(-3, 5, 321)
 

@@ -14,8 +14,8 @@ from contextlib import ExitStack, contextmanager
 import dask
 from distributed import Client, LocalCluster, Worker
 
-from dvpp.broker.processes import Child, exit_with_parent
 from dvpp.errors import RunError
+from dvpp.support.processes import Child, exit_with_parent
 
 _CONNECT_S = 10
 _LOOPBACK = "127.0.0.1"

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dvpp.errors import InputError, Stopped
-from dvpp.experiments import folders
 from dvpp.experiments.observer import Observer, WarningsByRun
-from dvpp.experiments.run import Options, Run, prepare, with_one_crew
-from dvpp.experiments.tables import Row, summary_row, write_csv
-from dvpp.files import write_json, write_text
+from dvpp.experiments.run import Options, Run, with_one_crew
+from dvpp.results import folders
+from dvpp.results.tables import Row, summary_row, write_csv
 from dvpp.scenario.rule_classes import rule_label
 from dvpp.scenario.source import Source
+from dvpp.simulation.preparation import prepare
+from dvpp.support.files import write_json, write_text
 
 COMPARISON_TABLE = "comparison.csv"
 COMPARISON_INDEX = "comparison.json"

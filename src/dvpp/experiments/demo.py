@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from dvpp.experiments import folders
 from dvpp.experiments.compare import Variant, run_variants
 from dvpp.experiments.observer import Observer
 from dvpp.experiments.run import Options
-from dvpp.experiments.tables import Row
-from dvpp.files import write_text
+from dvpp.results import folders
+from dvpp.results.tables import Row
 from dvpp.rule_registry import DEFAULT_COMPARISON
 from dvpp.scenario.source import Source
+from dvpp.support.files import write_text
 
 _CLOUD = {"at_s": 2, "type": "capacity", "device": "pv", "p_max_mw": 2}
 _LOAD = {"at_s": 3, "type": "load", "bus": 6, "p_mw": 30}

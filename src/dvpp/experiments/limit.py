@@ -9,18 +9,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dvpp.analysis.requirement import Requirement
 from dvpp.errors import Diverged, InputError, about
-from dvpp.experiments import folders
 from dvpp.experiments.limit_search import Steps, round_resolution, search
 from dvpp.experiments.observer import Observer
-from dvpp.experiments.run import Options, Run, prepare, with_one_crew
-from dvpp.experiments.tables import Row, summary_row, write_csv
-from dvpp.files import write_json, write_text
+from dvpp.experiments.run import Options, Run, with_one_crew
 from dvpp.report.verdicts import limit_verdict
 from dvpp.report.wording import METRIC_LABELS
+from dvpp.results import folders
+from dvpp.results.tables import Row, summary_row, write_csv
 from dvpp.scenario.saving import bundle, write_bundle
 from dvpp.scenario.source import Source
-from dvpp.simulation.requirement import Requirement
+from dvpp.simulation.preparation import prepare
+from dvpp.support.files import write_json, write_text
 
 LIMIT_TABLE = "limit.csv"
 LIMIT_INDEX = "limit.json"

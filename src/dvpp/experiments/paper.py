@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from dvpp.errors import RunError
-from dvpp.experiments import folders
 from dvpp.experiments.compare import Variant, run_variants
 from dvpp.experiments.observer import Observer
 from dvpp.experiments.run import Options
-from dvpp.experiments.tables import Row
-from dvpp.files import write_text
+from dvpp.results import folders
+from dvpp.results.tables import Row
 from dvpp.scenario.source import Source
+from dvpp.support.files import write_text
 
 _FIXED = {"adaptation.rule": "fixed"}
 RUNS: dict[str, tuple[str, dict[str, Any]]] = {

@@ -11,27 +11,26 @@ from typing import Any
 
 from dvpp import __version__
 from dvpp.agents.host import Traffic
-from dvpp.broker.loop import run_to_end
-from dvpp.errors import RunError, Stopped, about, describe
-from dvpp.experiments import folders
+from dvpp.analysis.adequacy import adequacy_warnings
+from dvpp.analysis.stability import check_stability
+from dvpp.errors import RunError, Stopped, describe
 from dvpp.experiments.observer import Observer, stoppable
-from dvpp.files import write_json, write_text
-from dvpp.plant.plant import Plant
+from dvpp.live.control import Live
+from dvpp.results import folders
+from dvpp.results.timeseries import TimeseriesWriter
 from dvpp.scenario.idle_keys import idle_key_warnings, late_event_warnings
 from dvpp.scenario.saving import SCENARIO_FILE, bundle, write_bundle
 from dvpp.scenario.schema import Scenario
 from dvpp.scenario.source import Source
-from dvpp.simulation.adequacy import adequacy_warnings
-from dvpp.simulation.columns import recorded_groups
 from dvpp.simulation.crew import Crew
-from dvpp.simulation.deployment import Wiring, open_transport
 from dvpp.simulation.engine import Engine
-from dvpp.simulation.live import Live
 from dvpp.simulation.plan import Plan
-from dvpp.simulation.recorder import Recorder, Sink
-from dvpp.simulation.room import starting_room_warnings
-from dvpp.simulation.stability import check_stability
-from dvpp.simulation.timeseries import TimeseriesWriter
+from dvpp.simulation.preparation import prepare
+from dvpp.simulation.recording.recorder import Recorder, Sink
+from dvpp.simulation.recording.room import starting_room_warnings
+from dvpp.simulation.wiring import Wiring, open_transport
+from dvpp.support.event_loop import run_to_end
+from dvpp.support.files import write_json, write_text
 
 _TICKS_BETWEEN_CHECKS = 100
 _NOTABLE_LAG_S = 0.5
@@ -63,16 +62,6 @@ def _room_kept_in(folder: Path) -> Iterator[None]:
         with suppress(OSError):
             reserve.write(bytes(_ROOM_FOR_THE_SUMMARY_BYTES))
         yield
-
-
-def prepare(source: Source) -> tuple[Plan, Plant]:
-    """All that can refuse a scenario, before anything is written."""
-    with about(source.name):
-        plan = Plan(source.scenario, source.inputs)
-        plant = Plant(plan.scenario, plan.starting_p_max_mw)
-        plan.designs  # noqa: B018
-        recorded_groups(plan)
-    return plan, plant
 
 
 class Run:
@@ -109,8 +98,8 @@ class Run:
         with ExitStack() as claim:
             with stoppable() as raise_if_stopped, ExitStack() as page:
                 if self._live:
-                    from dvpp.report.live_server import serve
-                    from dvpp.report.page_listener import exposure_warning
+                    from dvpp.live.listener import exposure_warning
+                    from dvpp.live.server import serve
 
                     server = serve(self._live, self._source.title, *self._options.page)
                     self._observer.tell(f"Live page: {page.enter_context(server)}")

@@ -12,10 +12,10 @@ from typing import Any
 
 from dvpp import __version__
 from dvpp.errors import Diverged, InputError, RunError, describe
-from dvpp.experiments import folders
 from dvpp.experiments.observer import Observer, stoppable
 from dvpp.experiments.run import Options, Run
-from dvpp.experiments.sweep_folder import (
+from dvpp.results import folders
+from dvpp.results.sweep_folder import (
     SWEEP_TABLE,
     Files,
     begin,
@@ -24,13 +24,13 @@ from dvpp.experiments.sweep_folder import (
     row_path,
     saved_row,
 )
-from dvpp.experiments.tables import Row, summary_row, warning_summaries, write_csv
-from dvpp.files import write_json, write_text
-from dvpp.scenario.limits import MAX_SWEEP_RUNS
+from dvpp.results.tables import Row, summary_row, warning_summaries, write_csv
 from dvpp.scenario.rule_classes import rule_label
 from dvpp.scenario.saving import SCENARIO_FILE, write_bundle
 from dvpp.scenario.source import Source
-from dvpp.simulation.deployment import wiring_for
+from dvpp.simulation.wiring import wiring_for
+from dvpp.support.files import write_json, write_text
+from dvpp.support.limits import MAX_SWEEP_RUNS
 
 _MOST_SUBMITTED = 500
 _NO_WORKERS_PATIENCE_S = 120

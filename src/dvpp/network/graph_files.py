@@ -12,11 +12,11 @@ import networkx as nx
 
 from dvpp.errors import InputError, about, suggest
 from dvpp.network.faults import Quality
-from dvpp.scenario.cells import Row, as_cells, comparable, decimal_mark, parse_number
-from dvpp.scenario.inputs import Inputs
+from dvpp.readers.cells import Row, as_cells, comparable, decimal_mark, parse_number
+from dvpp.readers.inputs import Inputs
+from dvpp.readers.sheets import Sheet, read_sheets
+from dvpp.readers.text import decode
 from dvpp.scenario.link_profiles import apply_link_profile
-from dvpp.scenario.tables import Sheet, read_sheets
-from dvpp.scenario.text import decode
 
 Edge = tuple[str, str, dict[str, float]]
 Warn = Callable[[str], None]

@@ -8,16 +8,16 @@ import networkx as nx
 from pydantic import ValidationError
 
 from dvpp.errors import InputError, about
-from dvpp.names import OPERATOR
 from dvpp.network.faults import Fault, Quality
 from dvpp.network.graph_files import Edge, Warn, read_edges
 from dvpp.network.traces import Traces
+from dvpp.readers.inputs import Inputs
 from dvpp.scenario import events
 from dvpp.scenario.checks import check_agents
 from dvpp.scenario.explain import explain
-from dvpp.scenario.inputs import Inputs
-from dvpp.scenario.limits import MAX_LINKS
 from dvpp.scenario.schema import LinkSettings, Scenario
+from dvpp.support.limits import MAX_LINKS
+from dvpp.support.names import OPERATOR
 
 _REWIRED_FRACTION = 0.3
 

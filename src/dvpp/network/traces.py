@@ -7,10 +7,10 @@ import numpy as np
 
 from dvpp.errors import about
 from dvpp.network.faults import NO_TRACE, DelayTrace, Quality
-from dvpp.scenario.delay_traces import Delays, read_delays
-from dvpp.scenario.inputs import Inputs
+from dvpp.readers.delay_traces import Delays, read_delays
+from dvpp.readers.inputs import Inputs
+from dvpp.readers.keys import Trace
 from dvpp.scenario.schema import Scenario
-from dvpp.scenario.sources import Trace
 
 
 class Traces:

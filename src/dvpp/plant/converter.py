@@ -9,10 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dvpp import signals
-from dvpp.arrays import Floats
-from dvpp.compiled import part
-from dvpp.converter_constants import (
+from dvpp.models.converters.constants import (
     C_DC_S,
     CURRENT_LIMIT_PU,
     G_DC_PU,
@@ -27,6 +24,9 @@ from dvpp.converter_constants import (
     R_FILTER_PU,
 )
 from dvpp.scenario.equipment import Device
+from dvpp.support import signals
+from dvpp.support.arrays import Floats
+from dvpp.support.compiled import part
 
 STATE_NAMES = (
     *("current d", "current q", "current integrator d", "current integrator q"),

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dvpp.arrays import Complexes, Records
 from dvpp.scenario.equipment import Grid
+from dvpp.support.arrays import Complexes, Records
 
 GROUND = -1
 BUS = np.dtype([("conductance", float), ("capacitance", float)])

@@ -9,10 +9,10 @@ converters, in that order.
 import math
 from typing import NamedTuple
 
-from dvpp.arrays import Complexes, Floats, Records
-from dvpp.compiled import kernel, part
 from dvpp.plant import converter, machine
 from dvpp.plant.grid import GROUND
+from dvpp.support.arrays import Complexes, Floats, Records
+from dvpp.support.compiled import kernel, part
 
 GAMMA = 1 - math.sqrt(0.5)
 NOT_CONVERGED = -1

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dvpp.arrays import Floats, Ints
 from dvpp.plant import converter, grid, machine
 from dvpp.plant.integrator import GAMMA, Model, Newton, unit_rates
+from dvpp.support.arrays import Floats, Ints
 
 _NUDGE = 1e-7
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dvpp.arrays import Floats
-from dvpp.compiled import part
 from dvpp.scenario.equipment import Machine
+from dvpp.support.arrays import Floats
+from dvpp.support.compiled import part
 
 STATE_NAMES = (
     *("stator flux d", "stator flux q", "field flux", "damper d", "damper q1", "damper q2"),

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from dvpp import signals
-from dvpp.arrays import Complexes, Floats
-from dvpp.converter_constants import CURRENT_LIMIT_PU
 from dvpp.errors import Diverged, InputError
+from dvpp.models.converters.constants import CURRENT_LIMIT_PU
 from dvpp.plant import converter, grid, integrator, machine
 from dvpp.plant.jacobian import newton_matrices
 from dvpp.plant.power_flow import OperatingPoint, operating_point
 from dvpp.scenario.schema import Scenario
+from dvpp.support import signals
+from dvpp.support.arrays import Complexes, Floats
 
 # The root mean square of Newton's last correction. The error that remains is far smaller.
 _TOLERANCE = 1e-6

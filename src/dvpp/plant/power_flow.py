@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvpp.arrays import Complexes, Floats
 from dvpp.errors import InputError
 from dvpp.plant.grid import bus_indices
 from dvpp.scenario.schema import Scenario
+from dvpp.support.arrays import Complexes, Floats
 
 
 class OperatingPoint(NamedTuple):

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dvpp.arrays import Complexes, Floats
 from dvpp.control import verify
 from dvpp.control.participation import Participation
 from dvpp.report.canvas import TARGET, colour, finish, new_figure
 from dvpp.report.run_figures import part_title
 from dvpp.scenario.fleet import groups
 from dvpp.simulation.plan import Plan
+from dvpp.support.arrays import Complexes, Floats
 
 OMEGA_RAD_S = np.logspace(-3, 3, 301)
 _X_LABEL = "Angular frequency, rad/s"

@@ -27,8 +27,8 @@ from dvpp.report.verdicts import comparison_verdict
 from dvpp.report.wording import HEADLINE_METRICS, METRIC_LABELS, cell_text
 from dvpp.rule_registry import BASELINE, spec_of
 from dvpp.scenario.source import Source
-from dvpp.simulation.metrics import leading_machine
 from dvpp.simulation.plan import Plan
+from dvpp.simulation.recording.metrics import leading_machine
 
 Rows = Sequence[Mapping[str, Any]]
 COLUMN_NOTES = (

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dvpp.analysis.requirement import Requirement
 from dvpp.report.canvas import TARGET, colour, finish, new_figure
 from dvpp.report.page import PRIMER, Section, render
 from dvpp.report.wording import METRIC_LABELS, limit_headings
 from dvpp.scenario.source import Source
-from dvpp.simulation.requirement import Requirement
 
 
 def limit_figure(found: Mapping[str, Any], table: pd.DataFrame) -> Figure:

@@ -6,11 +6,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from dvpp.arrays import Ints
 from dvpp.network.graphs import node_places
 from dvpp.report.canvas import colour, finish, new_figure
 from dvpp.simulation.link_states import LinkMonitor, LinkState
 from dvpp.simulation.plan import Plan
+from dvpp.support.arrays import Ints
 
 _MOST_NAMED_LINKS = 24
 _MOST_DRAWN_LINKS = 600

@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dvpp.control.participation import Participation
-from dvpp.files import replacing
 from dvpp.report import paper_figures as figures
 from dvpp.report.bode import OMEGA_RAD_S, starting_theta
 from dvpp.report.canvas import read_for_plotting
 from dvpp.report.page import PRIMER, Section, render
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
+from dvpp.support.files import replacing
 
 _SETTLED_AFTER_S = 5.5
 

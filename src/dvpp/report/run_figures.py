@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dvpp.control.participation import Participation
-from dvpp.operating_range import OperatingRanges
+from dvpp.models.converters.operating_range import OperatingRanges
 from dvpp.report.canvas import TARGET, colour, finish, having, new_figure, span_at_least
 from dvpp.scenario.events import crashed_or_restarted
-from dvpp.simulation.columns import recorded_groups
 from dvpp.simulation.plan import Plan
+from dvpp.simulation.recording.columns import recorded_groups
 
 _MOST_LINES = 12
 POWERS = {"fp": ("p", "mw", "MW"), "vq": ("q", "mvar", "Mvar")}

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from dvpp.arrays import Floats
 from dvpp.errors import about
-from dvpp.scenario.inputs import Inputs
-from dvpp.scenario.profiles import read_profile
+from dvpp.readers.inputs import Inputs
+from dvpp.readers.profiles import read_profile
+from dvpp.scenario.generated import Fleet, Weather
 from dvpp.scenario.schema import Scenario
-from dvpp.scenario.sources import Fleet, Weather
+from dvpp.support.arrays import Floats
 
 # Periods in irrational ratios, so that the weather never repeats.
 _WAVE_RATIOS = np.array([1.0, math.sqrt(5), math.e * 2])

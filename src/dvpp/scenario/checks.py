@@ -5,11 +5,11 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 
 from dvpp.errors import InputError, about, suggest
-from dvpp.names import CHANNELS, OPERATOR
 from dvpp.rule_registry import BUILT_IN_RULES, RuleSpec, spec_of
 from dvpp.scenario import events
-from dvpp.scenario.limits import MAX_RECORDED_ROWS
 from dvpp.scenario.schema import Scenario
+from dvpp.support.limits import MAX_RECORDED_ROWS
+from dvpp.support.names import CHANNELS, OPERATOR
 
 
 def check_timing(scenario: Scenario) -> None:

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dvpp.operating_range import Dispatch
-from dvpp.scenario.base import BusNumber, Name, NonNegative, Positive, Table, with_defaults
-from dvpp.scenario.limits import MAX_BUSES
+from dvpp.models.converters.operating_range import Dispatch
+from dvpp.support.fields import BusNumber, Name, NonNegative, Positive, Table, with_defaults
+from dvpp.support.limits import MAX_BUSES
 
 Role = Literal["lowpass", "bandpass", "highpass", "none"]
 Voltage = Annotated[float, Field(ge=0.8, le=1.2)]

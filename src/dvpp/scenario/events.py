@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Discriminator, Field, Tag
 
-from dvpp.scenario.base import BusNumber, Milliseconds, Name, NonNegative, Pair, Probability, Table
-from dvpp.scenario.sources import Trace
+from dvpp.readers.keys import Trace
+from dvpp.support.fields import BusNumber, Milliseconds, Name, NonNegative, Pair, Probability, Table
 
 TraceOrOff = Annotated[
     Annotated[Trace, Tag("table")] | Annotated[Literal[False], Tag("false")],

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from dvpp.names import CHANNELS
-from dvpp.scenario.base import Table
 from dvpp.scenario.events import QualityEvent
 from dvpp.scenario.schema import Scenario
+from dvpp.support.fields import Table
+from dvpp.support.names import CHANNELS
 
 _TOPOLOGIES_WITH_A_DEGREE = ("random_regular", "small_world", "geometric")
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from dvpp.errors import InputError, about, suggest
-from dvpp.scenario.limits import MAX_EXTENDS_DEPTH, MAX_SCENARIO_MB
+from dvpp.readers.text import decode, garbled_line, read_bytes
 from dvpp.scenario.link_profiles import PROFILE_KEYS, apply_link_profile
 from dvpp.scenario.rule_classes import reference_to
 from dvpp.scenario.schema import FORMAT_VERSION
-from dvpp.scenario.text import decode, garbled_line, read_bytes
+from dvpp.support.limits import MAX_EXTENDS_DEPTH, MAX_SCENARIO_MB
 
 _BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
 _GRAPH_KEYS = ("topology", "edges", "file")

@@ -6,7 +6,6 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from dvpp.errors import InputError, about
-from dvpp.scenario.base import Table
 from dvpp.scenario.checks import check_event, check_references, check_timing
 from dvpp.scenario.events import Event, TaggedEvent
 from dvpp.scenario.explain import explain
@@ -14,6 +13,7 @@ from dvpp.scenario.fleet import expanded
 from dvpp.scenario.layers import Layer, merged, origin_of
 from dvpp.scenario.link_profiles import LINK_PROFILES, apply_link_profile
 from dvpp.scenario.schema import Adaptation, Scenario
+from dvpp.support.fields import Table
 
 _MOST_FINDINGS = 8
 

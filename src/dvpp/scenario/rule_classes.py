@@ -14,9 +14,9 @@ import warnings
 from pathlib import Path
 
 from dvpp.errors import InputError, describe
-from dvpp.files import cache_folder, write_text
 from dvpp.rule_registry import built_in_name
 from dvpp.scenario.class_source import standalone_source
+from dvpp.support.files import cache_folder, write_text
 
 _FOLDER = "rules-from-classes"
 _PICKLED = '''"""The rule {name}, which could not be saved as source."""

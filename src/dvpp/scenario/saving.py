@@ -6,10 +6,10 @@ from typing import Any
 
 import tomli_w
 
-from dvpp.files import write_bytes
-from dvpp.scenario.inputs import Inputs
+from dvpp.readers.inputs import Inputs
 from dvpp.scenario.layers import file_references
 from dvpp.scenario.schema import Scenario
+from dvpp.support.files import write_bytes
 
 SCENARIO_FILE = "scenario.toml"
 INPUTS_FOLDER = "inputs"

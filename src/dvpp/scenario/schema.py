@@ -4,12 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dvpp.operating_range import Basis
-from dvpp.scenario.base import Milliseconds, Name, Pair, Positive, Probability, Table
+from dvpp.models.converters.operating_range import Basis
+from dvpp.readers.keys import Profile
 from dvpp.scenario.equipment import Device, Dvpp, Grid, Machine
 from dvpp.scenario.events import LinkChange, TaggedEvent
-from dvpp.scenario.limits import MAX_DEVICES, MAX_DURATION_S
-from dvpp.scenario.sources import Fleet, Profile, Weather
+from dvpp.scenario.generated import Fleet, Weather
+from dvpp.support.fields import Milliseconds, Name, Pair, Positive, Probability, Table
+from dvpp.support.limits import MAX_DEVICES, MAX_DURATION_S
 
 FORMAT_VERSION = 1
 Topology = Literal["ring", "line", "star", "complete", "random_regular", "small_world", "geometric"]

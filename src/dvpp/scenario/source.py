@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dvpp.scenario.inputs import Inputs
+from dvpp.readers.inputs import Inputs
 from dvpp.scenario.layers import Layer, changed, file_references, origin_of, read_layers
 from dvpp.scenario.loading import resolve, source_of
 

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Self
 
 from dvpp.agents.rules.own import RuleFile
-from dvpp.broker import processes
+from dvpp.broker import children
 from dvpp.broker.address import Address
-from dvpp.files import write_bytes
-from dvpp.names import OPERATOR
+from dvpp.support.files import write_bytes
+from dvpp.support.names import OPERATOR
+from dvpp.support.processes import Child
 
 
 class Crew:
@@ -18,9 +19,9 @@ class Crew:
 
     def __init__(self) -> None:
         self.run_id = secrets.token_hex(6)
-        self._broker: processes.Child | None = None
+        self._broker: Child | None = None
         self._address: Address | None = None
-        self._agents: dict[str, processes.Child] = {}
+        self._agents: dict[str, Child] = {}
         self._own_rule: RuleFile | None = None
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
@@ -32,8 +33,8 @@ class Crew:
 
     async def embedded_broker(self) -> Address:
         if self._address is None:
-            self._broker = processes.start_broker()
-            self._address = await processes.address_of(self._broker)
+            self._broker = children.start_broker()
+            self._address = await children.address_of(self._broker)
         return self._address
 
     def provide_agents(
@@ -47,7 +48,7 @@ class Crew:
         options = self._rule_options(own_rule) if own_rule else []
         for name in names:
             if name not in self._agents:
-                self._agents[name] = processes.start_agent(name, address, self.run_id, options)
+                self._agents[name] = children.start_agent(name, address, self.run_id, options)
 
     def _rule_options(self, rule: RuleFile) -> list[str]:
         """The agents get the bytes that the plant has read, whatever becomes of the file."""

@@ -10,7 +10,7 @@ from dvpp.network.graphs import as_fault
 from dvpp.plant.plant import Plant
 from dvpp.scenario.events import AgentEvent, CapacityEvent, Event, LoadEvent, crashed_or_restarted
 from dvpp.simulation.plan import Plan
-from dvpp.simulation.recorder import Recorder
+from dvpp.simulation.recording.recorder import Recorder
 from dvpp.simulation.transport import Transport
 
 _CAPACITY_BLOCK_TICKS = 200

@@ -9,20 +9,21 @@ from msgspec.structs import replace
 
 from dvpp.agents.config import DeviceConfig, HostConfig, Law
 from dvpp.agents.rules.own import RuleFile, spec_of_class
-from dvpp.control.designs import Design, design_all
+from dvpp.control.controller import Design
+from dvpp.control.designs import design_all
 from dvpp.control.participation import Participation, participations
 from dvpp.errors import InputError, about
-from dvpp.names import CHANNELS, OPERATOR
 from dvpp.network.faults import LinkSpec
 from dvpp.network.graphs import communication_graph
 from dvpp.network.traces import Traces
+from dvpp.readers.inputs import Inputs
 from dvpp.rule import Agent, Member, Settings, Share
 from dvpp.rule_registry import BUILT_IN_RULES, RuleSpec, load
 from dvpp.scenario.capacity import Capacities
 from dvpp.scenario.checks import check_silence
 from dvpp.scenario.fleet import expanded
-from dvpp.scenario.inputs import Inputs
 from dvpp.scenario.schema import Scenario
+from dvpp.support.names import CHANNELS, OPERATOR
 
 _MOST_AGENTS_WITH_OWN_PROCESS = 16
 _PROCESSES_FOR_A_FLEET = 2

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from dvpp.agents.host import Host, Traffic
-from dvpp.arrays import Floats
 from dvpp.network.faults import Fault
 from dvpp.simulation.plan import Plan
+from dvpp.support.arrays import Floats
 
 
 class Transport(Protocol):

@@ -12,9 +12,9 @@ import math
 from collections.abc import Mapping
 
 from dvpp.agents.rules.centralized import Values, by_dvpp, group_sums, require_operator, split_sums
-from dvpp.agents.rules.hearing import Hearing
-from dvpp.names import OPERATOR
+from dvpp.agents.rules.last_heard import Hearing
 from dvpp.rule import Agent, Round, Settings, Update
+from dvpp.support.names import OPERATOR
 
 BETA = 0.9
 # With gain = 1, Σθ rises by this fraction of its target a second, at the starting capacities.

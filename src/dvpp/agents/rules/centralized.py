@@ -7,10 +7,10 @@ sums of both channels after that.
 
 from collections.abc import Mapping
 
-from dvpp.agents.rules.hearing import Hearing
+from dvpp.agents.rules.last_heard import Hearing
 from dvpp.errors import RunError
-from dvpp.names import OPERATOR
 from dvpp.rule import Agent, Round, Settings, Update
+from dvpp.support.names import OPERATOR
 
 Values = tuple[float, ...]
 

@@ -16,7 +16,7 @@ A message is (share handed over, y) for each channel.
 import math
 from collections.abc import Mapping
 
-from dvpp.agents.rules.hearing import Hearing
+from dvpp.agents.rules.last_heard import Hearing
 from dvpp.rule import Agent, Message, Round, Settings, Share, Update
 
 CAPACITY_FLOOR_PU = 1e-9

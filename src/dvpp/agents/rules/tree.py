@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterable, Mapping
 from operator import add
 
-from dvpp.agents.rules.hearing import Hearing
+from dvpp.agents.rules.last_heard import Hearing
 from dvpp.rule import Message, Round, Settings
 
 Vector = tuple[float, ...]

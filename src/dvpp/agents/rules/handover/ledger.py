@@ -20,7 +20,7 @@ from dvpp.agents.rules.handover.announcement import (
     Announcement,
 )
 from dvpp.agents.rules.handover.sharing import in_proportion, within_bounds
-from dvpp.arrays import Floats
+from dvpp.support.arrays import Floats
 
 
 class RecentMaximum:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dvpp.arrays import Floats
+from dvpp.support.arrays import Floats
 
 
 def in_proportion(duty: float, y: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Reading users' data files: text, spreadsheets, times and measured series. Internal."""

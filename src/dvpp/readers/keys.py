@@ -1,0 +1,71 @@
+"""The scenario's tables that name a measurement file, and say how to read it."""
+
+import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dvpp.support.fields import NonNegative, Positive, Table
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d", "hhmm", "hhmmss", "date"]
+SpeedUnit = Literal["m/s", "km/h", "mph", "kn", "ft/s", "dm/s", "cm/s"]
+IrradianceUnit = Literal[
+    "W/m2", "kW/m2", "mW/cm2", "Wh/m2", "kWh/m2", "J/cm2", "J/m2", "kJ/m2", "MJ/m2"
+]
+CurvePoint = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
+
+
+class Series(Table):
+    """A column in a measurement file, and the keys that settle how to read it."""
+
+    file: str
+    column: str | None = None
+    time_column: str | None = None
+    date_column: str | None = None
+    date_order: DateOrder | None = None
+    time_unit: TimeUnit | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing_values: list[float] = [-999.0, -999.9, -7999.0, -9999.0, -9999.9, -99999.0]
+
+
+class Trace(Series):
+    round_trip: bool = False
+    unit: Literal["ns", "us", "ms", "s"] | None = None
+
+
+class Profile(Series):
+    quantity: Literal["power", "irradiance", "wind_speed"] = "power"
+    unit: Literal[SpeedUnit, IrradianceUnit] | None = None
+    rated_value: Positive | None = None
+    start: str | float | datetime.datetime | datetime.date | datetime.time | None = None
+    cut_in_m_s: NonNegative = 3.0
+    cut_out_m_s: Positive = 25.0
+    power_curve: Annotated[list[CurvePoint], Field(min_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _convertible(self) -> Self:
+        if self.quantity == "power" and self.rated_value is None:
+            raise ValueError(
+                "add rated_value: the value in the file at which the device has its nominal "
+                "capacity, such as 1000 for irradiance in W/m²."
+            )
+        if self.quantity == "wind_speed" and not self.cut_in_m_s < self.rated <= self.cut_out_m_s:
+            raise ValueError("rated_value, a wind speed, must lie from cut_in_m_s to cut_out_m_s.")
+        if self.unit and self.quantity != "wind_speed" and self.rated_value is not None:
+            raise ValueError(
+                "rated_value is in the file's own unit, so unit has no effect. Remove one."
+            )
+        speeds = [speed for speed, _ in self.power_curve or []]
+        if speeds and (self.quantity != "wind_speed" or speeds != sorted(set(speeds))):
+            raise ValueError(
+                'power_curve needs quantity = "wind_speed" and [speed, fraction] pairs '
+                "in order of rising speed."
+            )
+        return self
+
+    @property
+    def rated(self) -> float:
+        return self.rated_value or (12.0 if self.quantity == "wind_speed" else 1000.0)

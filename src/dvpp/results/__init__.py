@@ -1,0 +1,1 @@
+"""Output folders: claiming, writing and reading them. Internal."""

@@ -1,0 +1,75 @@
+"""Numba, set up once for all of dvpp's kernels. Internal."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from dvpp.support.files import cache_folder, source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so they need no reference counting. NaN checks must survive fastmath.
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    # Otherwise the process that compiles calls other copies of the parts than those that it saves,
+    # and its numbers differ from those of later runs in the twelfth digit.
+    "forceinline": True,
+}
+
+
+def part(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep its code on disk."""
+    # Numba notices changes to the kernel's own file only, so the folder's name covers the rest.
+    digest = source_digest(Path(function.__code__.co_filename).parent)
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() / "compiled" / digest)
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        _load_without_the_compiler(compiled)
+        _save_only_if_possible(compiled)
+        return cast(Function, compiled)
+    except RuntimeError:  # Nowhere to write.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _save_only_if_possible(compiled: Any) -> None:
+    """A full cache disk only costs time."""
+    if cache := getattr(compiled, "_cache", None):
+        usual = cache.save_overload
+
+        def save_overload(signature: Any, code: Any) -> None:
+            with contextlib.suppress(OSError):
+                usual(signature, code)
+
+        cache.save_overload = save_overload
+
+
+def _load_without_the_compiler(compiled: Any) -> None:
+    """Before it reads its cache, Numba imports its whole compiler and scipy: 0.6 s in every agent.
+
+    Kernels that do not allocate need none of that. Without these internals, the usual way is taken.
+    """
+    cache = getattr(compiled, "_cache", None)
+    if cache and hasattr(cache, "_load_overload"):
+        usual = cache.load_overload
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            with contextlib.suppress(Exception):
+                if found := cache._load_overload(signature, context):
+                    return found
+            return usual(signature, context)
+
+        cache.load_overload = load_overload
