@@ -16,7 +16,7 @@ import pandas as pd
 
 import dvpp
 from dvpp.control import designs
-from dvpp.control.controller import Design
+from dvpp.control.controller import ControllerDesign
 
 FOLDER = Path(__file__).parent / "stored"
 CASES = {
@@ -48,9 +48,11 @@ def stored_controllers():
     """The LMI solver's last digits depend on the libraries' versions, so its results are kept."""
     pairs = json.loads(lzma.decompress((FOLDER / "controllers.json.xz").read_bytes()))
 
-    def look_up(brief, *_):
-        wanted = msgspec.to_builtins(brief)
-        return msgspec.convert(next(made for asked, made in pairs if asked == wanted), Design)
+    def look_up(inputs, *_):
+        wanted = msgspec.to_builtins(inputs)
+        return msgspec.convert(
+            next(made for asked, made in pairs if asked == wanted), ControllerDesign
+        )
 
     return mock.patch.object(designs, "_cached", look_up)
 
@@ -69,9 +71,9 @@ def store():
     FOLDER.mkdir(exist_ok=True)
     index, pairs, design = {}, {}, designs._cached
 
-    def noting(brief, *rest):
-        made = design(brief, *rest)
-        pairs[msgspec.json.encode(brief)] = brief, made
+    def noting(inputs, *rest):
+        made = design(inputs, *rest)
+        pairs[msgspec.json.encode(inputs)] = inputs, made
         return made
 
     for case in CASES:

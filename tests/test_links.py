@@ -7,7 +7,7 @@ from support import ROOT, case2
 
 import dvpp
 from dvpp.network.faults import Fault, LinkSpec, Quality
-from dvpp.network.links import Network
+from dvpp.network.links import LinkModel
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
 
@@ -17,7 +17,7 @@ ROUND_US = 20_000
 def received(rounds, faults=(), seed=1, pair=("a", "b"), **quality):
     """Every pair of a, b and c talks each round. Returns what came over one link."""
     pairs = list(itertools.permutations("abc", 2))
-    network = Network(
+    network = LinkModel(
         [LinkSpec(*each, Quality(**quality)) for each in pairs], seed, ROUND_US, ROUND_US
     )
     for fault in faults:
@@ -102,7 +102,7 @@ def test_quality_changes_in_mid_run():
 
 def test_only_neighbours_get_a_notice_of_a_crash():
     links = [LinkSpec(*pair, Quality(delay_ms=50, loss=1)) for pair in ("ab", "ba", "bc", "cb")]
-    network = Network(links, 1, ROUND_US, ROUND_US)
+    network = LinkModel(links, 1, ROUND_US, ROUND_US)
     network.schedule(Fault(1, "crash", ("a",)))
     network.advance(3 * ROUND_US)
     assert not network.mailboxes["b"].crashed_neighbours

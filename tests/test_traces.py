@@ -9,7 +9,7 @@ from support import assert_same_numbers, case2, cloud, event
 
 import dvpp
 from dvpp.network.faults import LinkSpec
-from dvpp.network.links import Network
+from dvpp.network.links import LinkModel
 from dvpp.readers.delay_traces import read_delays
 from dvpp.readers.keys import Trace
 from dvpp.scenario.loading import parse_event
@@ -36,7 +36,7 @@ def delays_ms(pair, seed=1, **network):
     changes = {"adaptation.rule": "robust", "network": {"trace": TRACE, **network}}
     plan = Plan(Source.read("case2", changes).scenario)
     spec = LinkSpec(*pair, plan.graph.edges[pair]["quality"])
-    links = Network([spec], seed, 20_000, 20_000, plan.traces.played)
+    links = LinkModel([spec], seed, 20_000, 20_000, plan.traces.played)
     for count in range(100):
         links.advance(20_000 * count)
         links.send([(*pair, 0, (count,))] if count < 60 else [], 20_000 * count)

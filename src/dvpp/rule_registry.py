@@ -50,8 +50,8 @@ BUILT_IN_RULES = {
         RuleSpec(
             "centralized",
             "Devices report their capacity to an operator, which sends back the shares.",
-            "centralized:Device",
-            operator="centralized:Operator",
+            "centralized:Centralized",
+            operator="centralized:CentralizedOperator",
             heartbeat="with a threshold",
         ),
         RuleSpec(
@@ -79,8 +79,8 @@ BUILT_IN_RULES = {
         RuleSpec(
             "aimd",
             "Shares rise steadily, and an operator calls a cut when their sum is too high.",
-            "aimd:Device",
-            operator="aimd:Operator",
+            "aimd:Aimd",
+            operator="aimd:AimdOperator",
             heartbeat="always",
             compared_by_default=False,
         ),

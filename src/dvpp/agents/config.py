@@ -9,8 +9,8 @@ from dvpp.rule import Agent, Settings
 Matrix = list[list[float]]
 
 
-class Law(Struct, frozen=True):
-    """A sampled reference model and its gains. Rows of `c` and `gains` are as in Design."""
+class SampledController(Struct, frozen=True):
+    """A sampled reference model and its gains. Rows of `c` and `gains` are as in the design."""
 
     a: Matrix
     b: list[float]
@@ -36,7 +36,7 @@ class HostConfig(Struct, frozen=True):
     followers_cover_deficit: bool
     agents: list[str]
     devices: list[DeviceConfig]
-    laws: list[Law]
+    laws: list[SampledController]
     directory: dict[str, Agent]
     """The hosted agents and their neighbours."""
     links: list[LinkSpec]

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from dvpp.agents.clocks import Clocks
 from dvpp.agents.config import HostConfig
 from dvpp.agents.matching import Controllers
-from dvpp.agents.rule_runner import Adaptation
+from dvpp.agents.rule_runner import RuleRunner
 from dvpp.agents.rules.own import RuleFile, spec_of_class
 from dvpp.agents.sensors import Sensors
 from dvpp.errors import InputError, RunError, describe
 from dvpp.network.faults import Fault
-from dvpp.network.links import Mailbox, Network, Post
+from dvpp.network.links import LinkModel, Mailbox, Post
 from dvpp.rule_registry import BUILT_IN_RULES, load
 from dvpp.support.arrays import Floats
 from dvpp.support.names import OPERATOR
@@ -43,11 +43,11 @@ class Host:
         """What the agents sent in the last round."""
         self._tick_us = round(config.tick_s * 1e6)
         self._round_us = self._tick_us * config.ticks_per_round
-        self._network = Network(
+        self._network = LinkModel(
             config.links, config.seed, self._tick_us, self._round_us, config.traces
         )
         self._rows = {device.name: row for row, device in enumerate(config.devices)}
-        self._adaptations: dict[str, Adaptation | None] = {}
+        self._runners: dict[str, RuleRunner | None] = {}
         self._sensors, self._clocks = Sensors(config), Clocks()
         self._sent = self._sent_values = 0
         self._own_rule = own_rule.load() if own_rule else None
@@ -58,7 +58,7 @@ class Host:
         )
         for name in config.agents:
             if self._rule.talks and _adapts(config, name):
-                self._adaptations[name] = self._start(name)
+                self._runners[name] = self._start(name)
 
     def apply(self, fault: Fault) -> None:
         if fault.type == "clock":
@@ -75,7 +75,7 @@ class Host:
 
     def step(self, tick: int, measured: Floats, posts: Iterable[Post]) -> None:
         """`posts` are the last round's messages to these agents. Only a round's tick reads them."""
-        if tick % self.config.ticks_per_round == 0 and self._adaptations:
+        if tick % self.config.ticks_per_round == 0 and self._runners:
             self._round(tick * self._tick_us, measured, posts)
         self.controllers.step(measured)
 
@@ -97,10 +97,10 @@ class Host:
         network.advance(now_us)
         readings = self._sensors.read(measured, self.controllers.responses_fp)
         outbox: list[Post] = []
-        for name, adaptation in self._adaptations.items():
-            if adaptation is not None:
+        for name, runner in self._runners.items():
+            if runner is not None:
                 try:
-                    adaptation.step(now_s, readings, outbox)
+                    runner.step(now_s, readings, outbox)
                 except (Exception, SystemExit) as error:
                     raise RunError(
                         f"agent '{name}' failed at {now_s:g} s: {describe(error)}"
@@ -112,17 +112,17 @@ class Host:
     def _set_running(self, name: str, running: bool) -> None:
         if name in self._rows:
             self.controllers.reset(self._rows[name], running)
-        if name in self._adaptations:
-            self._adaptations[name] = self._start(name) if running else None
+        if name in self._runners:
+            self._runners[name] = self._start(name) if running else None
 
-    def _start(self, name: str) -> Adaptation:
+    def _start(self, name: str) -> RuleRunner:
         mailbox = self._network.mailboxes.setdefault(name, Mailbox())
         try:
             row = self._rows.get(name)
             rule = load(self._rule.operator if row is None else self._rule.device)
             if self._own_rule and row is not None:
                 rule = partial(rule, self._own_rule)
-            return Adaptation(
+            return RuleRunner(
                 name, row, self.config, self._rule, rule, mailbox, self.controllers, self._clocks
             )
         except InputError:

@@ -15,7 +15,7 @@ from dvpp.rule_registry import RuleSpec
 _RULE_LANE, _RELAY_LANE = range(2)
 
 
-class Adaptation:
+class RuleRunner:
     def __init__(
         self,
         name: str,

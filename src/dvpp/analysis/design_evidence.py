@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dvpp.control import verify
-from dvpp.control.controller import Design
+from dvpp.control.controller import ControllerDesign
 from dvpp.control.problem import ERROR_INTEGRAL, FIRST_REFERENCE
 from dvpp.results.tables import Row
 from dvpp.simulation.plan import Plan
@@ -17,7 +17,7 @@ _GRID_POINTS = 5
 
 def evidence(plan: Plan) -> list[dict[str, Any]]:
     """One entry for each distinct controller."""
-    users: dict[tuple[Design, str], list[str]] = defaultdict(list)
+    users: dict[tuple[ControllerDesign, str], list[str]] = defaultdict(list)
     for (name, channel), controller in plan.designs.items():
         users[controller, channel].append(name)
     return [
@@ -45,11 +45,17 @@ def table(entries: list[dict[str, Any]]) -> list[Row]:
     ]
 
 
-def _entry(plan: Plan, controller: Design, channel: str, names: list[str]) -> dict[str, Any]:
+def _entry(
+    plan: Plan, controller: ControllerDesign, channel: str, names: list[str]
+) -> dict[str, Any]:
     problem, gains = controller.problem(), np.array(controller.gains)
     dvpp = plan.scenario.devices[names[0]].dvpp
-    part = next(part for part in plan.parts if (part.dvpp, part.channel) == (dvpp, channel))
-    theta_max = part.theta_max(names[0]) if part.adapts(names[0]) else 1.0
+    participation = next(
+        participation
+        for participation in plan.participations
+        if (participation.dvpp, participation.channel) == (dvpp, channel)
+    )
+    theta_max = participation.theta_max(names[0]) if participation.adapts(names[0]) else 1.0
     vertices = problem.vertices()
     steps = np.linspace(0, 1, _GRID_POINTS)
     if len(vertices) == 2 ** vertices.shape[1]:

@@ -96,13 +96,13 @@ def sweep(
     """Run every combination of the values, on Dask. The same call with the same `out` resumes."""
     check(vary=vary, scheduler=scheduler, workers=workers)
     source, options = _source(scenario), _options(transport, broker, report, overwrite)
-    farm = sweeping.Farm(scheduler, workers, transport, broker)
+    workplace = sweeping.Workplace(scheduler, workers, transport, broker)
     with _Folder(out, overwrite).in_use() as folder:
         sweeping.sweep(
             source,
             {} if vary is None else dict(vary.items()),
             folder.path,
-            farm,
+            workplace,
             options,
             _Warner(),
         )

@@ -188,7 +188,10 @@ class Design:
         from dvpp.report.bode import matching_figure
 
         check(dvpp=dvpp, channel=channel)
-        parts = {(part.dvpp, part.channel): part for part in self._plan.parts}
+        parts = {
+            (participation.dvpp, participation.channel): participation
+            for participation in self._plan.participations
+        }
         if (dvpp, channel) not in parts:
             raise InputError(f"there is no channel {(dvpp, channel)}. {suggest('', parts)}")
         return matching_figure(self._plan, parts[dvpp, channel])

@@ -27,7 +27,7 @@ _HEARTBEAT_S = 0.25
 _HELLO_S = 0.05
 
 
-class _Life:
+class _RunState:
     """One host's part in one session, from its setup until it ends or is counted as crashed."""
 
     def __init__(self, setup: Setup, own_rule: RuleFile | None) -> None:
@@ -60,7 +60,7 @@ class AgentShell:
         self._name, self._topics, self._own_rule = name, topics, own_rule
         self._connection = Connection(address, f"{topics.run_id}-{name}")
         self._instance = secrets.token_hex(4)
-        self._life: _Life | None = None
+        self._run_state: _RunState | None = None
         self._setup: Setup | None = None
         self._dropped: Counter[str] = Counter()
         self._read_tick = Reader(Tick, self._dropped)
@@ -81,9 +81,13 @@ class AgentShell:
                 if self._setup:
                     await self._begin(self._setup)
                 silent_s = time.monotonic() - self._heard_s
-                running = self._life is not None and self._life.done_tick >= 0
-                if not running or silent_s > _HEARTBEAT_S or (self._life and self._life.waiting):
-                    self._say("ready" if self._life else "new")
+                running = self._run_state is not None and self._run_state.done_tick >= 0
+                if (
+                    not running
+                    or silent_s > _HEARTBEAT_S
+                    or (self._run_state and self._run_state.waiting)
+                ):
+                    self._say("ready" if self._run_state else "new")
                 if connection.refusal:
                     self._fail(connection.refusal)
                 elif silent_s > wait_s:
@@ -107,7 +111,7 @@ class AgentShell:
         )
 
     def _say(self, state: Literal["new", "ready", "busy", "failed"], detail: str = "") -> None:
-        session = self._life.setup.session if self._life else ""
+        session = self._run_state.setup.session if self._run_state else ""
         digest = self._own_rule.digest if self._own_rule else ""
         status = Status(
             protocol.VERSION,
@@ -138,14 +142,14 @@ class AgentShell:
         setup = self._read_setup(payload)
         if setup and setup.instance != self._instance:
             self._dropped["foreign"] += 1
-        elif setup and not (self._life and self._life.setup.session == setup.session):
+        elif setup and not (self._run_state and self._run_state.setup.session == setup.session):
             self._setup = setup
 
     async def _begin(self, setup: Setup) -> None:
         self._busy_since_s = self._heard_s = time.monotonic()
         try:
-            life = _Life(setup, self._rule_for(setup.config.settings.rule))
-            life.host.controllers.warm_up()
+            run = _RunState(setup, self._rule_for(setup.config.settings.rule))
+            run.host.controllers.warm_up()
         except Exception as error:
             self._fail(error)
             return
@@ -154,10 +158,10 @@ class AgentShell:
         topic = self._topics.agent
         peers = {
             topic(host, "peer"): partial(self._on_peer, host, Reader(Peer, self._dropped))
-            for host in life.neighbour_hosts
+            for host in run.neighbour_hosts
         }
         await self._connection.subscribe({**peers})
-        self._life, self._setup = life, None
+        self._run_state, self._setup = run, None
 
     def _rule_for(self, rule: str) -> RuleFile | None:
         """Code is loaded only from a file that this process's user named, never from a message."""
@@ -173,9 +177,13 @@ class AgentShell:
         end = Reader(End, self._dropped)(payload)
         if end is None or self._ended.done():
             return
-        is_own = end.session == self._life.setup.session if self._life else self._name == OPERATOR
+        is_own = (
+            end.session == self._run_state.setup.session
+            if self._run_state
+            else self._name == OPERATOR
+        )
         if is_own and self._stays:
-            self._life = None
+            self._run_state = None
             self._dropped.clear()
         elif is_own:
             self._ended.set_result(end.error and f"the plant ended the run: {end.error}")
@@ -183,120 +191,118 @@ class AgentShell:
             self._dropped["foreign"] += 1
 
     def _on_tick(self, payload: bytes) -> None:
-        tick, life = self._read_tick(payload), self._life
-        if tick and life is None and self._name == OPERATOR:
+        tick, run = self._read_tick(payload), self._run_state
+        if tick and run is None and self._name == OPERATOR:
             self._heard_s = (
                 time.monotonic()
             )  # Under a rule that needs none, the operator stands by.
-        if tick is None or life is None:
+        if tick is None or run is None:
             return
-        if tick.session != life.setup.session:
+        if tick.session != run.setup.session:
             self._dropped["foreign"] += 1
-        elif tick.tick < life.done_tick:
+        elif tick.tick < run.done_tick:
             self._dropped["stale"] += 1
         elif self._name in tick.absent:
-            if life.done_tick >= 0 or life.waiting:  # Counted as crashed: start afresh.
-                self._life, self._instance = None, secrets.token_hex(4)
-        elif tick.tick == life.done_tick:
+            if run.done_tick >= 0 or run.waiting:  # Counted as crashed: start afresh.
+                self._run_state, self._instance = None, secrets.token_hex(4)
+        elif tick.tick == run.done_tick:
             self._heard_s = time.monotonic()
-            self._repeat(life, with_reply=True)
-        elif 0 <= life.done_tick < tick.tick - 1:
+            self._repeat(run, with_reply=True)
+        elif 0 <= run.done_tick < tick.tick - 1:
             self._dropped["foreign"] += 1
-        elif not _has_rows(tick, life.setup.rows):
+        elif not _has_rows(tick, run.setup.rows):
             self._dropped["malformed"] += 1
         else:
-            if life.waiting:
-                self._repeat(life, with_reply=False)
-            self._heard_s, life.waiting = time.monotonic(), tick
-            life.packet_bytes = tick.packet_bytes
-            self._step_if_ready(life)
+            if run.waiting:
+                self._repeat(run, with_reply=False)
+            self._heard_s, run.waiting = time.monotonic(), tick
+            run.packet_bytes = tick.packet_bytes
+            self._step_if_ready(run)
 
-    def _repeat(self, life: _Life, with_reply: bool) -> None:
+    def _repeat(self, run: _RunState, with_reply: bool) -> None:
         """Sends again what may be lost, unless a slow link may still be carrying it."""
         if self._connection.sending:
             return
-        allowed_s = transfer_s(sum(map(len, life.last_batches)))
-        if time.monotonic() >= life.batches_sent_s + allowed_s:
-            for batch in life.last_batches:
-                self._send_batch(life, batch)
+        allowed_s = transfer_s(sum(map(len, run.last_batches)))
+        if time.monotonic() >= run.batches_sent_s + allowed_s:
+            for batch in run.last_batches:
+                self._send_batch(run, batch)
         if with_reply:
-            self._connection.publish(self._reply_topic, life.last_reply, life.packet_bytes)
+            self._connection.publish(self._reply_topic, run.last_reply, run.packet_bytes)
 
-    def _send_batch(self, life: _Life, batch: bytes) -> None:
-        life.batches_sent_s = time.monotonic()
-        self._connection.publish(self._topics.agent(self._name, "peer"), batch, life.packet_bytes)
+    def _send_batch(self, run: _RunState, batch: bytes) -> None:
+        run.batches_sent_s = time.monotonic()
+        self._connection.publish(self._topics.agent(self._name, "peer"), batch, run.packet_bytes)
 
     def _on_peer(self, host: str, read: Reader[Peer], payload: bytes) -> None:
-        peer, life = read(payload), self._life
-        if peer is None or life is None:
+        peer, run = read(payload), self._run_state
+        if peer is None or run is None:
             return
-        period = life.setup.config.ticks_per_round
-        posts = [post for post in peer.posts if post[1] in life.hosted]
-        neighbours = life.setup.neighbours
-        if peer.session != life.setup.session or 0 <= life.done_tick < peer.tick - 1:
+        period = run.setup.config.ticks_per_round
+        posts = [post for post in peer.posts if post[1] in run.hosted]
+        neighbours = run.setup.neighbours
+        if peer.session != run.setup.session or 0 <= run.done_tick < peer.tick - 1:
             self._dropped["foreign"] += 1
-        elif peer.tick + period <= life.done_tick:
+        elif peer.tick + period <= run.done_tick:
             self._dropped["stale"] += 1
         elif not all(
-            neighbours.get(sender) == host
-            and (sender, receiver) in life.links
-            and 0 <= lane < LANES
+            neighbours.get(sender) == host and (sender, receiver) in run.links and 0 <= lane < LANES
             for sender, receiver, lane, _ in posts
         ):
             self._dropped["foreign"] += 1
         else:
-            life.batches.pop((peer.tick - 2 * period, host), None)
-            life.batches[peer.tick, host] = posts
-            self._step_if_ready(life)
+            run.batches.pop((peer.tick - 2 * period, host), None)
+            run.batches[peer.tick, host] = posts
+            self._step_if_ready(run)
 
-    def _step_if_ready(self, life: _Life) -> None:
-        tick, period = life.waiting, life.setup.config.ticks_per_round
+    def _step_if_ready(self, run: _RunState) -> None:
+        tick, period = run.waiting, run.setup.config.ticks_per_round
         if tick is None:
             return
-        if life.first_tick < 0:
-            life.first_tick = tick.tick
+        if run.first_tick < 0:
+            run.first_tick = tick.tick
         posts: list[Post] = []
         is_round, last_round = tick.tick % period == 0, tick.tick - period
-        if is_round and last_round >= life.first_tick:
-            keys = [(last_round, host) for host in tick.posted if host in life.neighbour_hosts]
-            if not all(key in life.batches for key in keys):
+        if is_round and last_round >= run.first_tick:
+            keys = [(last_round, host) for host in tick.posted if host in run.neighbour_hosts]
+            if not all(key in run.batches for key in keys):
                 return
-            posts = [post for post in life.host.outbox if post[1] in life.hosted]
+            posts = [post for post in run.host.outbox if post[1] in run.hosted]
             for key in keys:
-                posts += life.batches[key]
+                posts += run.batches[key]
         self._busy_since_s = self._heard_s
         try:
-            for fault in tick.faults[life.faults_seen - tick.first_fault :]:
-                life.host.apply(fault)
-                life.faults_seen += 1
-            rows = [tick.measured[row] for row in life.setup.rows]
-            life.host.step(tick.tick, np.array(rows).reshape(-1, signals.MEASUREMENT_COUNT), posts)
+            for fault in tick.faults[run.faults_seen - tick.first_fault :]:
+                run.host.apply(fault)
+                run.faults_seen += 1
+            rows = [tick.measured[row] for row in run.setup.rows]
+            run.host.step(tick.tick, np.array(rows).reshape(-1, signals.MEASUREMENT_COUNT), posts)
         except Exception as error:
             self._fail(error)
             return
         finally:
             self._busy_since_s = None
-        life.waiting, life.done_tick = None, tick.tick
+        run.waiting, run.done_tick = None, tick.tick
         try:
-            self._answer(life, is_round)
+            self._answer(run, is_round)
         except RunError as error:
             self._fail(error)
 
-    def _answer(self, life: _Life, is_round: bool) -> None:
-        host, tick = life.host, life.done_tick
+    def _answer(self, run: _RunState, is_round: bool) -> None:
+        host, tick = run.host, run.done_tick
         reply = Reply(self._instance, tick, host.controllers.outputs.tolist())
         if is_round:
-            life.batches = {key: posts for key, posts in life.batches.items() if key[0] >= tick}
+            run.batches = {key: posts for key, posts in run.batches.items() if key[0] >= tick}
             reply.traffic, reply.dropped = host.traffic(), dict(self._dropped)
             self._dropped.clear()
-            if outgoing := [post for post in host.outbox if post[1] not in life.hosted]:
-                batch = encode(Peer(life.setup.session, tick, outgoing))
+            if outgoing := [post for post in host.outbox if post[1] not in run.hosted]:
+                batch = encode(Peer(run.setup.session, tick, outgoing))
                 what = f"what agent '{self._name}' sends in one round"
-                protocol.require_readable(batch, what, bool(life.packet_bytes))
-                life.last_batches, reply.posted = [*life.last_batches[-1:], batch], True
-                self._send_batch(life, batch)
-        life.last_reply = encode(reply)
-        self._connection.publish(self._reply_topic, life.last_reply, life.packet_bytes)
+                protocol.require_readable(batch, what, bool(run.packet_bytes))
+                run.last_batches, reply.posted = [*run.last_batches[-1:], batch], True
+                self._send_batch(run, batch)
+        run.last_reply = encode(reply)
+        self._connection.publish(self._reply_topic, run.last_reply, run.packet_bytes)
 
 
 def _has_rows(tick: Tick, rows: list[int]) -> bool:

@@ -17,7 +17,7 @@ from dvpp.broker.backoff import Backoff
 from dvpp.broker.broker_watch import LOOK_EVERY_S, BrokerWatch
 from dvpp.broker.connection import Connection, Handler
 from dvpp.broker.protocol import End, Reader, Reply, Setup, Status, Tick, Topics, encode
-from dvpp.broker.remote_hosts import Seat, listed
+from dvpp.broker.remote_hosts import RemoteHost, listed
 from dvpp.errors import InputError, RunError
 from dvpp.network.faults import Fault
 from dvpp.support import signals
@@ -42,18 +42,18 @@ class Limits:
 class MqttTransport:
     def __init__(
         self,
-        seats: Sequence[Seat],
+        hosts: Sequence[RemoteHost],
         address: Address,
         topics: Topics,
         limits: Limits,
         watch: Callable[[], None],
     ) -> None:
         """`watch` is called during every wait, and may raise to end it."""
-        self._seats = {seat.name: seat for seat in seats}
-        self._seat_of = {agent: seat for seat in seats for agent in seat.config.agents}
+        self._hosts = {host.name: host for host in hosts}
+        self._host_of = {agent: host for host in hosts for agent in host.config.agents}
         self._topics, self._limits, self._watch = topics, limits, watch
-        self.outputs = np.zeros((sum(len(seat.rows) for seat in seats), signals.OUTPUT_COUNT))
-        self._period = seats[0].config.ticks_per_round if seats else 1
+        self.outputs = np.zeros((sum(len(host.rows) for host in hosts), signals.OUTPUT_COUNT))
+        self._period = hosts[0].config.ticks_per_round if hosts else 1
         self._session = secrets.token_hex(4)
         self._connection = Connection(address, f"{topics.run_id}-plant")
         self._broker = BrokerWatch(self._connection, topics, self._session, self._count_silence)
@@ -65,7 +65,7 @@ class MqttTransport:
         self._missing: set[str] = set()
         self._absent: list[str] = []
         self._posted: list[str] = []
-        self._joining: list[Seat] = []
+        self._joining: list[RemoteHost] = []
         self._past_traffic = Traffic()
         self._failure: RunError | None = None
         self._loop = asyncio.get_running_loop()
@@ -81,15 +81,15 @@ class MqttTransport:
         """Wait until every host is ready. `advice` goes into the error if one is not."""
         topics = self._topics
         handlers: dict[str, Handler] = {}
-        for seat in self._seats.values():
-            handlers[topics.agent(seat.name, "status")] = partial(self._on_status, seat)
+        for host in self._hosts.values():
+            handlers[topics.agent(host.name, "status")] = partial(self._on_status, host)
             reader = Reader(Reply, self._dropped)
-            handlers[topics.agent(seat.name, "reply")] = partial(self._on_reply, seat, reader)
+            handlers[topics.agent(host.name, "reply")] = partial(self._on_reply, host, reader)
         await self._connection.subscribe(handlers)
         deadline_s = time.monotonic() + self._limits.start_within_s
-        while waiting := [seat for seat in self._seats.values() if not seat.ready]:
+        while waiting := [host for host in self._hosts.values() if not host.ready]:
             self._raise_if_over()
-            repeated = any(seat.setup_backoff and seat.setup_backoff.repeats for seat in waiting)
+            repeated = any(host.setup_backoff and host.setup_backoff.repeats for host in waiting)
             if repeated or self._connection.connections > 1:
                 self._require_accepted_sizes()
             if time.monotonic() > deadline_s:
@@ -100,8 +100,8 @@ class MqttTransport:
                     f"{advice}, or raise deployment.start_within_s."
                 )
             await asyncio.sleep(0.02)
-        for seat in self._seats.values():
-            seat.present = True
+        for host in self._hosts.values():
+            host.present = True
         self._joining.clear()
         self._supervisor = self._loop.create_task(self._supervise())
 
@@ -126,9 +126,9 @@ class MqttTransport:
             self._faults_sent = len(self._history)
         if tick % self._period == 0:
             message.posted, self._posted = self._posted, []
-        self._missing = {name for name, seat in self._seats.items() if seat.present}
+        self._missing = {name for name, host in self._hosts.items() if host.present}
         # The tick goes up once and down to each host, and the replies are about as large.
-        self._backoff = Backoff(self._send_tick() * (len(self._seats) + 2))
+        self._backoff = Backoff(self._send_tick() * (len(self._hosts) + 2))
         while self._missing and not self._failure:
             self._wake = self._loop.create_future()
             await self._wake
@@ -137,21 +137,21 @@ class MqttTransport:
         return self._real_faults
 
     def is_absent(self, agent: str) -> bool:
-        return agent in self._seat_of and not self._seat_of[agent].present
+        return agent in self._host_of and not self._host_of[agent].present
 
     def require_support(self, event_type: str) -> None:
         needs = {event_type} & set(protocol.FEATURES)
-        for seat in self._seats.values():
-            if seat.present and (lack := seat.lack(needs)):
+        for host in self._hosts.values():
+            if host.present and (lack := host.lack(needs)):
                 raise InputError(lack)
-        for seat in self._seats.values():
-            seat.needs |= needs
+        for host in self._hosts.values():
+            host.needs |= needs
 
     def hosts_with_another_rule(self, digest: str) -> list[str]:
-        return [name for name, seat in self._seats.items() if seat.rule_digests - {digest, ""}]
+        return [name for name, host in self._hosts.items() if host.rule_digests - {digest, ""}]
 
     def traffic(self) -> Traffic:
-        counts = [self._past_traffic, *(seat.traffic for seat in self._seats.values())]
+        counts = [self._past_traffic, *(host.traffic for host in self._hosts.values())]
         return Traffic(*map(sum, zip(*counts, strict=True)))
 
     def dropped(self) -> dict[str, int]:
@@ -159,86 +159,86 @@ class MqttTransport:
 
     def _send_tick(self) -> int:
         """Returns the message's size in bytes."""
-        is_whole = any(seat.needs_whole_messages for seat in self._seats.values())
+        is_whole = any(host.needs_whole_messages for host in self._hosts.values())
         self._tick.packet_bytes = None if is_whole else self._limits.packet_bytes
         message = encode(self._tick)
         protocol.require_readable(message, "a tick", not is_whole)
         self._connection.publish(self._topics.tick, message, self._tick.packet_bytes)
         return len(message)
 
-    def _on_reply(self, seat: Seat, read: Reader[Reply], payload: bytes) -> None:
+    def _on_reply(self, host: RemoteHost, read: Reader[Reply], payload: bytes) -> None:
         reply = read(payload)
         if reply is None:
             return
-        if reply.instance != seat.instance:
+        if reply.instance != host.instance:
             self._dropped["foreign"] += 1
-        elif reply.tick != self._tick.tick or seat.name not in self._missing:
+        elif reply.tick != self._tick.tick or host.name not in self._missing:
             self._dropped["stale"] += 1
-        elif [len(row) for row in reply.outputs] != [signals.OUTPUT_COUNT] * len(seat.rows):
+        elif [len(row) for row in reply.outputs] != [signals.OUTPUT_COUNT] * len(host.rows):
             self._dropped["malformed"] += 1
         else:
-            for row, values in zip(seat.rows, reply.outputs, strict=True):
+            for row, values in zip(host.rows, reply.outputs, strict=True):
                 self.outputs[row] = values
             if reply.traffic:
-                seat.traffic = reply.traffic
+                host.traffic = reply.traffic
             if reply.dropped:
                 self._dropped.update(reply.dropped)
             if reply.posted:
-                self._posted.append(seat.name)
-            seat.silent_s, seat.busy = 0.0, False
-            self._missing.remove(seat.name)
+                self._posted.append(host.name)
+            host.silent_s, host.busy = 0.0, False
+            self._missing.remove(host.name)
             if not self._missing:
                 self._wake_up()
 
-    def _on_status(self, seat: Seat, payload: bytes) -> None:
+    def _on_status(self, host: RemoteHost, payload: bytes) -> None:
         status = Reader(Status, self._dropped)(payload)
         if status is None:
             return
         if status.version != protocol.VERSION or (
-            seat.present and status.instance != seat.instance
+            host.present and status.instance != host.instance
         ):
             self._dropped["foreign"] += 1
-        elif status.state == "failed" and status.instance == seat.instance:
+        elif status.state == "failed" and status.instance == host.instance:
             self._failure = self._failure or RunError(status.detail[:2000])
             self._wake_up()
         elif status.session != self._session:
-            if not seat.present and status.state != "busy":
-                seat.features = status.features
-                seat.rule_digests.add(status.rule_digest)
-                if lack := seat.lack(seat.needs):
+            if not host.present and status.state != "busy":
+                host.features = status.features
+                host.rule_digests.add(status.rule_digest)
+                if lack := host.lack(host.needs):
                     self._failure = self._failure or RunError(lack)
                     self._wake_up()
                 else:
-                    self._send_setup(seat, status.instance)
-        elif status.instance == seat.instance:
-            seat.silent_s, seat.busy = min(seat.silent_s, 0.0), seat.busy or status.state == "busy"
-            seat.largest_bytes = status.largest_bytes
-            if not seat.ready:
-                seat.ready = True
-                self._joining.append(seat)
+                    self._send_setup(host, status.instance)
+        elif status.instance == host.instance:
+            host.silent_s, host.busy = min(host.silent_s, 0.0), host.busy or status.state == "busy"
+            host.largest_bytes = status.largest_bytes
+            if not host.ready:
+                host.ready = True
+                self._joining.append(host)
 
-    def _send_setup(self, seat: Seat, instance: str) -> None:
-        backoff = seat.setup_backoff if instance == seat.instance else None
+    def _send_setup(self, host: RemoteHost, instance: str) -> None:
+        backoff = host.setup_backoff if instance == host.instance else None
         if backoff and (self._connection.sending or not backoff.is_due()):
             return
-        seat.instance, seat.ready = instance, False
-        self._joining = [other for other in self._joining if other is not seat]
-        hosts = {agent: self._seat_of[agent].name for agent in seat.config.directory}
-        neighbours = {agent: host for agent, host in hosts.items() if host != seat.name}
-        setup = Setup(protocol.VERSION, instance, self._session, seat.config, seat.rows, neighbours)
+        host.instance, host.ready = instance, False
+        self._joining = [other for other in self._joining if other is not host]
+        names = {agent: self._host_of[agent].name for agent in host.config.directory}
+        neighbours = {agent: name for agent, name in names.items() if name != host.name}
+        setup = Setup(protocol.VERSION, instance, self._session, host.config, host.rows, neighbours)
         message = encode(setup)
-        most_bytes = None if seat.needs_whole_messages else self._limits.packet_bytes
-        self._connection.publish(self._topics.setup(seat.name), message, most_bytes)
+        most_bytes = None if host.needs_whole_messages else self._limits.packet_bytes
+        self._connection.publish(self._topics.setup(host.name), message, most_bytes)
         if backoff:
             backoff.count_repeat()
         else:
             # At the start, every host's setup goes up and down at once.
-            seat.setup_backoff = Backoff(len(message) * 2 * len(self._seats), _SETUP_REPEAT_S)
+            host.setup_backoff = Backoff(len(message) * 2 * len(self._hosts), _SETUP_REPEAT_S)
 
     def _count_silence(self, elapsed_s: float) -> None:
         self._waited_s += elapsed_s
         for name in self._missing:
-            self._seats[name].silent_s += elapsed_s
+            self._hosts[name].silent_s += elapsed_s
 
     async def _supervise(self) -> None:
         tick, connections = self._tick.tick, self._connection.connections
@@ -252,8 +252,8 @@ class MqttTransport:
                     continue
                 if connections != self._connection.connections:
                     connections, self._waited_s = self._connection.connections, -_RECONNECT_GRACE_S
-                    for seat in self._seats.values():
-                        seat.silent_s = -_RECONNECT_GRACE_S
+                    for host in self._hosts.values():
+                        host.silent_s = -_RECONNECT_GRACE_S
                     self._backoff.hurry()
                 self._require_accepted_sizes()
                 self._give_up_on_the_dead()
@@ -267,12 +267,12 @@ class MqttTransport:
             self._wake_up()
 
     def _require_accepted_sizes(self) -> None:
-        seats = self._seats.values()
-        sizes = [self._connection.largest_sent_bytes, *(seat.largest_bytes for seat in seats)]
+        hosts = self._hosts.values()
+        sizes = [self._connection.largest_sent_bytes, *(host.largest_bytes for host in hosts)]
         if not (refusal := self._broker.size_refusal(max(sizes))):
             return
         refused_bytes, accepted_bytes = refusal
-        if old := [seat for seat in seats if seat.needs_whole_messages]:
+        if old := [host for host in hosts if host.needs_whole_messages]:
             other_fix = f"upgrade {listed(old)}, which cannot join a message from pieces"
         elif accepted_bytes:
             other_fix = f"set deployment.message_kb = {accepted_bytes // 1000}, which it accepts"
@@ -285,9 +285,9 @@ class MqttTransport:
         )
 
     def _give_up_on_the_dead(self) -> None:
-        limits, missing = self._limits, [self._seats[name] for name in sorted(self._missing)]
+        limits, missing = self._limits, [self._hosts[name] for name in sorted(self._missing)]
         limit_s = LIVE_PATIENCE_S if limits.live else limits.dead_after_s
-        lost = [seat for seat in missing if seat.silent_s >= limit_s]
+        lost = [host for host in missing if host.silent_s >= limit_s]
         how, advice = "died or lost the broker", ""
         if not lost and (stuck := self._stuck(missing, 2 * limit_s + 1)):
             lost, how, limit_s = stuck, "is stuck", self._waited_s
@@ -301,33 +301,33 @@ class MqttTransport:
                 f"{listed(lost)} {how}: no answer for {limit_s:.0f} s to "
                 f"the tick at {self._tick.tick * lost[0].config.tick_s:g} s.{advice}"
             )
-        for seat in lost:
-            self._set_present(seat, False)
-            self._missing.remove(seat.name)
+        for host in lost:
+            self._set_present(host, False)
+            self._missing.remove(host.name)
             self._waited_s = 0.0
             self._backoff.hurry()
         if not self._missing:
             self._wake_up()
 
-    def _stuck(self, missing: list[Seat], idle_limit_s: float) -> list[Seat]:
+    def _stuck(self, missing: list[RemoteHost], idle_limit_s: float) -> list[RemoteHost]:
         """The hosts that are alive and still owe a reply. One that computes holds up the others."""
-        if busy := [seat for seat in missing if seat.busy]:
+        if busy := [host for host in missing if host.busy]:
             return busy if self._waited_s > self._limits.stuck_after_s else []
         was_asked_enough = self._backoff.repeats >= _REPEATS_BEFORE_STUCK
         return missing if was_asked_enough and self._waited_s > idle_limit_s else []
 
-    def _set_present(self, seat: Seat, present: bool) -> None:
-        seat.present, seat.silent_s, seat.busy = present, 0.0, False
+    def _set_present(self, host: RemoteHost, present: bool) -> None:
+        host.present, host.silent_s, host.busy = present, 0.0, False
         if present:
-            self._absent.remove(seat.name)
+            self._absent.remove(host.name)
         else:
-            self._absent.append(seat.name)
-            seat.instance, seat.ready, self.outputs[seat.rows] = "", False, 0.0
-            settled = seat.traffic._replace(under_way=0, under_way_bytes=0)
+            self._absent.append(host.name)
+            host.instance, host.ready, self.outputs[host.rows] = "", False, 0.0
+            settled = host.traffic._replace(under_way=0, under_way_bytes=0)
             self._past_traffic = Traffic(*map(sum, zip(self._past_traffic, settled, strict=True)))
-            seat.traffic = Traffic()
+            host.traffic = Traffic()
         kind = "restart" if present else "crash"
-        faults = [Fault(self._tick.tick, kind, (agent,)) for agent in seat.config.agents]
+        faults = [Fault(self._tick.tick, kind, (agent,)) for agent in host.config.agents]
         self._history += faults
         self._real_faults += faults
 

@@ -10,7 +10,7 @@ from dvpp.broker.protocol import PIECES
 
 
 @dataclass
-class Seat:
+class RemoteHost:
     """What the plant knows of one host."""
 
     name: str
@@ -46,5 +46,5 @@ class Seat:
         )
 
 
-def listed(seats: Sequence[Seat]) -> str:
-    return f"agent {', '.join(repr(seat.name) for seat in seats)}"
+def listed(hosts: Sequence[RemoteHost]) -> str:
+    return f"agent {', '.join(repr(host.name) for host in hosts)}"

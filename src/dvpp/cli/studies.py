@@ -99,15 +99,15 @@ def sweep(
     """Run every combination of some values. Repeat the command to resume."""
     source, values = o.read_source(scenario, changes), o.parse_vary(vary)
     from dvpp.cli.console import ConsoleObserver
-    from dvpp.experiments.sweep import Farm, sweep
+    from dvpp.experiments.sweep import Workplace, sweep
 
     folder = o.folder_for(out, f"{source.title}-sweep")
-    farm, options = (
-        Farm(scheduler, workers, transport, broker),
+    workplace, options = (
+        Workplace(scheduler, workers, transport, broker),
         _options(None, None, no_report, overwrite),
     )
     with ConsoleObserver() as observer:
-        keys, rows = sweep(source, values, folder, farm, options, observer)
+        keys, rows = sweep(source, values, folder, workplace, options, observer)
     _print_runs(rows, keys, folder, failures_are_results=True)
 
 

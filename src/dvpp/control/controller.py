@@ -9,7 +9,7 @@ from dvpp.control.problem import Problem
 Matrix = list[list[float]]
 
 
-class Brief(msgspec.Struct, frozen=True):
+class DesignInputs(msgspec.Struct, frozen=True):
     """Everything that a design depends on."""
 
     channel: str
@@ -26,7 +26,7 @@ class Brief(msgspec.Struct, frozen=True):
     integral_gain_per_s: float | None
 
 
-class Design(msgspec.Struct, frozen=True, eq=False):
+class ControllerDesign(msgspec.Struct, frozen=True, eq=False):
     """One channel's reference model and controller, per unit on the device's rating.
 
     `c` and `gains` are affine: row 0, plus each further row times its parameter in 0 to 1.

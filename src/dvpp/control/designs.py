@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from dvpp.control.controller import Brief, Design
+from dvpp.control.controller import ControllerDesign, DesignInputs
 from dvpp.control.linear import System
 from dvpp.control.participation import Participation
 from dvpp.errors import about
@@ -17,29 +17,31 @@ from dvpp.scenario.schema import Scenario
 from dvpp.support.files import cache_folder, source_digest, write_bytes
 
 
-def design_all(scenario: Scenario, parts: Iterable[Participation]) -> dict[tuple[str, str], Design]:
-    """By (device, channel). Devices that are alike in per unit share one Design."""
-    by_brief: dict[bytes, Design | None] = {}
+def design_all(
+    scenario: Scenario, parts: Iterable[Participation]
+) -> dict[tuple[str, str], ControllerDesign]:
+    """By (device, channel). Devices that are alike in per unit share one design."""
+    by_inputs: dict[bytes, ControllerDesign | None] = {}
     designs = {}
-    for part in parts:
-        for name in part.lowpass + part.followers:
-            brief = _brief(scenario, part, name)
-            key = msgspec.json.encode(brief)
-            if key not in by_brief:
+    for participation in parts:
+        for name in participation.lowpass + participation.followers:
+            inputs = _design_inputs(scenario, participation, name)
+            key = msgspec.json.encode(inputs)
+            if key not in by_inputs:
                 with about(f"devices.{name}.tuning"):
-                    by_brief[key] = _cached(brief, key) if _has_duty(brief) else None
-            if design := by_brief[key]:
-                designs[name, part.channel] = design
+                    by_inputs[key] = _cached(inputs, key) if _has_duty(inputs) else None
+            if design := by_inputs[key]:
+                designs[name, participation.channel] = design
     return designs
 
 
-def _brief(scenario: Scenario, part: Participation, name: str) -> Brief:
-    device, is_fp = scenario.devices[name], part.channel == "fp"
-    reference, tuning = part.reference(name), device.tuning
-    scale = scenario.dvpps[part.dvpp].rating_mva / device.rating_mva
-    scale *= part.theta_max(name) if part.adapts(name) else 1
-    return Brief(
-        channel=part.channel,
+def _design_inputs(scenario: Scenario, participation: Participation, name: str) -> DesignInputs:
+    device, is_fp = scenario.devices[name], participation.channel == "fp"
+    reference, tuning = participation.reference(name), device.tuning
+    scale = scenario.dvpps[participation.dvpp].rating_mva / device.rating_mva
+    scale *= participation.theta_max(name) if participation.adapts(name) else 1
+    return DesignInputs(
+        channel=participation.channel,
         a=reference.a.tolist(),
         b=reference.b.tolist(),
         c=[[_rounded(entry * scale) for entry in row] for row in reference.c.tolist()],
@@ -60,20 +62,20 @@ def _rounded(value: float) -> float:
     return float(f"{value:.11g}")
 
 
-def _has_duty(brief: Brief) -> bool:
+def _has_duty(inputs: DesignInputs) -> bool:
     """Slower units may leave nothing for a follower to do."""
-    reference = System(np.array(brief.a), np.array(brief.b), np.array(brief.c))
+    reference = System(np.array(inputs.a), np.array(inputs.b), np.array(inputs.c))
     return bool(np.abs(reference.response(np.logspace(-2, 2, 9))).max() > 1e-7)
 
 
-def _cached(brief: Brief, key: bytes) -> Design:
+def _cached(inputs: DesignInputs, key: bytes) -> ControllerDesign:
     digest = hashlib.sha256(source_digest(Path(__file__).parent).encode() + key).hexdigest()
     path = cache_folder() / "designs" / f"{digest[:32]}.json"
     with contextlib.suppress(OSError, msgspec.DecodeError):
-        return msgspec.json.decode(path.read_bytes(), type=Design)
+        return msgspec.json.decode(path.read_bytes(), type=ControllerDesign)
     from dvpp.control.synthesis import synthesise  # cvxpy takes a second to import.
 
-    design = synthesise(brief)
+    design = synthesise(inputs)
     with contextlib.suppress(OSError):  # A read-only cache only costs time.
         path.parent.mkdir(parents=True, exist_ok=True)
         write_bytes(path, msgspec.json.encode(design))

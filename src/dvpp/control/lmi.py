@@ -22,7 +22,7 @@ _GAMMA_GIVEN_UP = 0.02
 
 
 def solve(problem: Problem, gamma_guess: float) -> tuple[Floats, Floats] | None:
-    """Minimise γ, and return the gains (as in Design) and Q. The guess only scales the problem."""
+    """Minimise γ, and return the gains (as in the design) and Q. The guess only scales the problem."""
     own, order = FIRST_REFERENCE, len(problem.reference.a)
     decay_per_s = min(_DECAY_PER_S, -np.linalg.eigvals(problem.reference.a).real.max() / 10)
     # Unscaled, the entries span ten decades and Clarabel fails.

@@ -37,7 +37,7 @@ _NO_WORKERS_PATIENCE_S = 120
 
 
 @dataclass(frozen=True)
-class Farm:
+class Workplace:
     """Where a sweep's runs take place."""
 
     scheduler: str | None = None
@@ -50,14 +50,14 @@ def sweep(
     source: Source,
     vary: Mapping[str, Sequence[Any]],
     folder: Path,
-    farm: Farm,
+    workplace: Workplace,
     options: Options,
     observer: Observer,
 ) -> tuple[list[str], list[Row]]:
     """Returns the varied keys and the rows."""
     vary = {**source.scenario.vary, **vary}
     points = _points(vary)
-    wiring_for(farm.transport, farm.broker)
+    wiring_for(workplace.transport, workplace.broker)
     observer.progress("sweep", 0, None)
     digests = [digest_of(files_of_a_run(source.varied(point))) for point in points]
     values = {key: [_cell(value) for value in each] for key, each in vary.items()}
@@ -66,7 +66,7 @@ def sweep(
     with folders.locked(folder):
         begin(folder, source, values, digests, options.overwrite)
         paths = [row_path(folder, digest) for digest in digests]
-        results = _results(source, dict(zip(paths, points, strict=True)), farm, observer)
+        results = _results(source, dict(zip(paths, points, strict=True)), workplace, observer)
         rows = [
             {**{key: _cell(value) for key, value in point.items()}, **results[path]}
             for point, path in zip(points, paths, strict=True)
@@ -89,7 +89,7 @@ def sweep(
 
 
 def _results(
-    source: Source, points: dict[Path, dict[str, Any]], farm: Farm, observer: Observer
+    source: Source, points: dict[Path, dict[str, Any]], workplace: Workplace, observer: Observer
 ) -> dict[Path, Row]:
     """Each row is saved under its path as it finishes."""
     results = {path: row for path in points if (row := saved_row(path))}
@@ -97,7 +97,7 @@ def _results(
     if results:
         observer.tell(f"Resuming: {len(results)} of {len(points)} runs are done already.")
     observer.progress("sweep", len(results), len(points))
-    for path, row in _compute(source, todo, farm) if todo else ():
+    for path, row in _compute(source, todo, workplace) if todo else ():
         write_json(path, row)
         results[path] = row
         observer.progress("sweep", len(results), len(points))
@@ -137,17 +137,20 @@ def _points(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 
 
 def _compute(
-    source: Source, todo: dict[Path, dict[str, Any]], farm: Farm
+    source: Source, todo: dict[Path, dict[str, Any]], workplace: Workplace
 ) -> Iterator[tuple[Path, Row]]:
     from distributed import Future, KilledWorker
 
     from dvpp.experiments.cluster import connect, core_count
 
-    workers = min(farm.workers or core_count(), len(todo))
+    workers = min(workplace.workers or core_count(), len(todo))
     waiting = iter(todo.items())
     running: dict[Path, Future[Row]] = {}
     shipped: dict[str, Future[Files]] = {}
-    with stoppable() as raise_if_stopped, connect(farm.scheduler, workers) as (client, look_after):
+    with (
+        stoppable() as raise_if_stopped,
+        connect(workplace.scheduler, workers) as (client, look_after),
+    ):
         staffed_s = time.monotonic()
         while True:
             for path, point in itertools.islice(waiting, _MOST_SUBMITTED - len(running)):
@@ -155,7 +158,7 @@ def _compute(
                 scenario, key = files.pop(SCENARIO_FILE), digest_of(files)
                 if key not in shipped:  # As a task's result, it survives the loss of a worker.
                     shipped[key] = client.submit(dict, list(files.items()), pure=False)
-                arguments = scenario, shipped[key], farm.transport, farm.broker
+                arguments = scenario, shipped[key], workplace.transport, workplace.broker
                 running[path] = client.submit(run_point, *arguments, pure=False)
             if not running:
                 return

@@ -83,7 +83,7 @@ class Mailbox:
         """Whatever was sent earlier is lost. Infinite while the agent is down."""
 
 
-class Network:
+class LinkModel:
     """The links that lead to some agents."""
 
     def __init__(

@@ -26,7 +26,7 @@ from dvpp.models.converters.constants import (
 from dvpp.scenario.equipment import Device
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
-from dvpp.support.compiled import part
+from dvpp.support.compiled import inlined
 
 STATE_NAMES = (
     *("current d", "current q", "current integrator d", "current integrator q"),
@@ -63,7 +63,7 @@ def initialise(device: Device, p: Any, x: Floats, voltage: complex, power: compl
     p["known_angle"], p["known_frame"] = x[ANGLE], cmath.exp(1j * x[ANGLE])
 
 
-@part
+@inlined
 def begin_tick(p: Any, command: Floats, measured: Floats, tick_s: float) -> None:
     """Set the limited current reference, and clear the means."""
     p_max_mw = measured[signals.P_MAX_MW]
@@ -93,7 +93,7 @@ def begin_tick(p: Any, command: Floats, measured: Floats, tick_s: float) -> None
         measured[mean] = 0.0
 
 
-@part
+@inlined
 def _pll(p: Any, x: Floats, bus_voltage: complex) -> tuple[complex, complex, float]:
     """The PLL's frame, the voltage in it, and its frequency deviation."""
     turn = x[ANGLE] - p.known_angle
@@ -108,7 +108,7 @@ def _pll(p: Any, x: Floats, bus_voltage: complex) -> tuple[complex, complex, flo
     return frame, v, (KP_PLL_RAD_S * v.imag + KI_PLL_RAD_S2 * x[PLL_INTEGRAL]) / p.base_rad_s
 
 
-@part
+@inlined
 def rates(p: Any, x: Floats, rate: Floats, bus_voltage: complex, frame_speed: float) -> complex:
     """Write dx/dt, and return the current into the bus on the grid's base."""
     frame, v, deviation = _pll(p, x, bus_voltage)
@@ -127,7 +127,7 @@ def rates(p: Any, x: Floats, rate: Floats, bus_voltage: complex, frame_speed: fl
     return complex(x[I_D] * p.rating_pu, x[I_Q] * p.rating_pu) * frame
 
 
-@part
+@inlined
 def add_to_means(p: Any, x: Floats, bus_voltage: complex, measured: Floats, weight: float) -> None:
     _, v, deviation = _pll(p, x, bus_voltage)
     measured[signals.GRID] += weight * deviation
@@ -136,7 +136,7 @@ def add_to_means(p: Any, x: Floats, bus_voltage: complex, measured: Floats, weig
     measured[signals.POWER + 1] += weight * (v.imag * x[I_D] - v.real * x[I_Q] - p.q_set)
 
 
-@part
+@inlined
 def sample(p: Any, x: Floats, measured: Floats) -> None:
     measured[signals.CURRENT] = x[I_D] - p.p_set / p.v_set
     measured[signals.CURRENT + 1] = -x[I_Q] - p.q_set / p.v_set

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from dvpp.plant import converter, machine
 from dvpp.plant.grid import GROUND
 from dvpp.support.arrays import Complexes, Floats, Records
-from dvpp.support.compiled import kernel, part
+from dvpp.support.compiled import inlined, kernel
 
 GAMMA = 1 - math.sqrt(0.5)
 NOT_CONVERGED = -1
@@ -44,30 +44,30 @@ class Newton(NamedTuple):
     bus_impedance: Floats
 
 
-@part
+@inlined
 def offsets(model: Model) -> tuple[int, int, int]:
     """Where the branches, the machines and the converters start."""
     machines_at = 2 * (len(model.buses) + len(model.branches))
     return 2 * len(model.buses), machines_at, machines_at + machine.STATES * len(model.machines)
 
 
-@part
+@inlined
 def _phasor(vector: Floats, at: int) -> complex:
     return complex(vector[at], vector[at + 1])
 
 
-@part
+@inlined
 def _across(vector: Floats, start: int, end: int) -> complex:
     return _phasor(vector, 2 * start) - (0j if end == GROUND else _phasor(vector, 2 * end))
 
 
-@part
+@inlined
 def _add(vector: Floats, at: int, value: complex) -> None:
     vector[at] += value.real
     vector[at + 1] += value.imag
 
 
-@part
+@inlined
 def _eliminate(
     size: int, solve: Floats, x: Floats, known: Floats, rate: Floats, out: Floats, h_s: float
 ) -> complex:
@@ -86,13 +86,13 @@ def _eliminate(
     return complex(real, imaginary)
 
 
-@part
+@inlined
 def _substitute(size: int, couple: Floats, voltage: complex, out: Floats) -> None:
     for i in range(size):
         out[i] += couple[0, i] * voltage.real + couple[1, i] * voltage.imag
 
 
-@part
+@inlined
 def _iterate(model: Model, newton: Newton, work: Floats, scratch: Floats) -> float:
     """One Newton step on STAGE = KNOWN + γ h f(STAGE). Returns the squared correction."""
     x, known, out = work[STAGE], work[KNOWN], work[CORRECTION]

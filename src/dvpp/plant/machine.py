@@ -11,7 +11,7 @@ import numpy as np
 
 from dvpp.scenario.equipment import Machine
 from dvpp.support.arrays import Floats
-from dvpp.support.compiled import part
+from dvpp.support.compiled import inlined
 
 STATE_NAMES = (
     *("stator flux d", "stator flux q", "field flux", "damper d", "damper q1", "damper q2"),
@@ -68,7 +68,7 @@ def initialise(machine: Machine, p: Any, x: Floats, voltage: complex, power: com
     p["pm_set"] = x[PSI_D] * i.imag - x[PSI_Q] * i.real + machine.friction_pu
 
 
-@part
+@inlined
 def turbine(p: Any, x: Floats, rate: Floats) -> float:
     """Mechanical power. Also writes the rates of the governor's and the turbine's states."""
     signal = (1 - x[SPEED]) / p.droop
@@ -79,7 +79,7 @@ def turbine(p: Any, x: Floats, rate: Floats) -> float:
     return float(p.pm_set + signal)
 
 
-@part
+@inlined
 def _stabiliser(p: Any, x: Floats, rate: Floats) -> float:
     rate[SENSOR] = (x[SPEED] - 1 - x[SENSOR]) / 0.03
     washed = x[SENSOR] - x[WASHOUT]
@@ -90,7 +90,7 @@ def _stabiliser(p: Any, x: Floats, rate: Floats) -> float:
     return float(min(max(p.stabiliser_gain * (x[LEAD_2] + 3.0 * rate[LEAD_2]), -0.15), 0.15))
 
 
-@part
+@inlined
 def _exciter(p: Any, x: Floats, rate: Floats, v_terminal: float, i_field: float) -> float:
     """Field voltage. The regulator's state is kept before its gain, in units of voltage."""
     e_field = p.exciter_gain * x[REGULATOR] - max(0.0, i_field - 2)
@@ -102,7 +102,7 @@ def _exciter(p: Any, x: Floats, rate: Floats, v_terminal: float, i_field: float)
     return float(e_field)
 
 
-@part
+@inlined
 def rates(p: Any, x: Floats, rate: Floats, bus_voltage: complex, frame_speed: float) -> complex:
     """Write dx/dt, and return the current into the bus on the grid's base."""
     rotor = complex(math.cos(x[ANGLE]), math.sin(x[ANGLE]))

@@ -18,12 +18,14 @@ OMEGA_RAD_S = np.logspace(-3, 3, 301)
 _X_LABEL = "Angular frequency, rad/s"
 
 
-def starting_theta(plan: Plan, part: Participation) -> dict[str, float]:
-    return {name: plan.shares[name, part.channel].theta for name in part.lowpass}
+def starting_theta(plan: Plan, participation: Participation) -> dict[str, float]:
+    return {name: plan.shares[name, participation.channel].theta for name in participation.lowpass}
 
 
-def draw_factors(axes: Axes, part: Participation, theta: dict[str, float], title: str) -> None:
-    factors = part.factors(theta, OMEGA_RAD_S)
+def draw_factors(
+    axes: Axes, participation: Participation, theta: dict[str, float], title: str
+) -> None:
+    factors = participation.factors(theta, OMEGA_RAD_S)
     for at, (name, factor) in enumerate(factors.items()):
         label = name if factor.any() else f"{name} (zero)"
         axes.semilogx(OMEGA_RAD_S, _decibels(factor), color=colour(at), label=label)
@@ -34,27 +36,30 @@ def draw_factors(axes: Axes, part: Participation, theta: dict[str, float], title
     finish(axes, "Magnitude, dB", title, _X_LABEL)
 
 
-def achieved_and_desired(plan: Plan, part: Participation) -> dict[str, tuple[Complexes, Complexes]]:
+def achieved_and_desired(
+    plan: Plan, participation: Participation
+) -> dict[str, tuple[Complexes, Complexes]]:
     """Each unit's response at the starting θ, per unit on the DVPP's rating."""
-    theta = starting_theta(plan, part)
-    t_des = part.t_des_response(OMEGA_RAD_S)
+    theta = starting_theta(plan, participation)
+    t_des = participation.t_des_response(OMEGA_RAD_S)
     responses = {}
-    for name, factor in part.factors(theta, OMEGA_RAD_S).items():
+    for name, factor in participation.factors(theta, OMEGA_RAD_S).items():
         achieved = desired = factor * t_des
-        if design := plan.designs.get((name, part.channel)):
-            parameters = np.array(part.parameters(name, theta))
-            parameters /= part.theta_max(name) if part.adapts(name) else 1
+        if design := plan.designs.get((name, participation.channel)):
+            parameters = np.array(participation.parameters(name, theta))
+            parameters /= participation.theta_max(name) if participation.adapts(name) else 1
             loop = verify.closed_loop(design.problem(), np.array(design.gains), parameters)
             size = (
-                plan.scenario.devices[name].rating_mva / plan.scenario.dvpps[part.dvpp].rating_mva
+                plan.scenario.devices[name].rating_mva
+                / plan.scenario.dvpps[participation.dvpp].rating_mva
             )
             achieved = desired + size * loop.response(OMEGA_RAD_S)[0]
         responses[name] = achieved, desired
     return responses
 
 
-def matching_figure(plan: Plan, part: Participation) -> Figure:
-    responses = achieved_and_desired(plan, part)
+def matching_figure(plan: Plan, participation: Participation) -> Figure:
+    responses = achieved_and_desired(plan, participation)
     figure, ((size, total_size), (phase, total_phase)) = new_figure(2, 2, sharex=True)
     units = {name: [name] for name in plan.scenario.machines} | groups(plan.scenario)
     shown = {label: names for label, names in units.items() if names[0] in responses}
@@ -68,19 +73,19 @@ def matching_figure(plan: Plan, part: Participation) -> Figure:
     _draw(
         total_size,
         total_phase,
-        part.desired().response(OMEGA_RAD_S)[0],
+        participation.desired().response(OMEGA_RAD_S)[0],
         label="T_des / (τ_c s + 1)",
         **TARGET,
     )
     _draw(
         total_size,
         total_phase,
-        part.t_des_response(OMEGA_RAD_S),
+        participation.t_des_response(OMEGA_RAD_S),
         label="T_des",
         color="grey",
         linestyle=":",
     )
-    finish(size, "Magnitude, dB", f"{part_title(part)}: each unit", "")
+    finish(size, "Magnitude, dB", f"{part_title(participation)}: each unit", "")
     finish(total_size, "", "All together", "")
     finish(phase, "Phase of the negative, °", "", _X_LABEL, legend=False)
     finish(total_phase, "", "", _X_LABEL, legend=False)

@@ -47,8 +47,16 @@ def rule_colours(rules: Iterable[str]) -> dict[str, str]:
 
 def comparison_figure(plan: Plan, frames: Mapping[str, pd.DataFrame]) -> Figure:
     """Power, then frequency and, for each DVPP that adapts, its shares."""
-    parts = [part for part in plan.parts if part.lowpass and part.channel == "fp"]
-    dvpps = [part.dvpp for part in parts or plan.parts if part.channel == "fp"]
+    parts = [
+        participation
+        for participation in plan.participations
+        if participation.lowpass and participation.channel == "fp"
+    ]
+    dvpps = [
+        participation.dvpp
+        for participation in parts or plan.participations
+        if participation.channel == "fp"
+    ]
     figure, grid = new_figure(len(dvpps) + 1 + len(parts), 2, 2.5)
     rows = iter(grid)
     for dvpp, (left, right) in zip(dvpps, rows, strict=False):
@@ -67,13 +75,18 @@ def comparison_figure(plan: Plan, frames: Mapping[str, pd.DataFrame]) -> Figure:
         overlay(right, frames, itemgetter(f"{dvpps[0]}.dp_mw"))
         finish(right, "Change, MW", f"{dvpps[0]}: power given", legend=False)
         span_at_least(right, 0.1)
-    for part, (left, right) in zip(parts, rows, strict=True):
-        overlay(left, frames, itemgetter(f"{part.dvpp}.theta_sum_fp"))
+    for participation, (left, right) in zip(parts, rows, strict=True):
+        overlay(left, frames, itemgetter(f"{participation.dvpp}.theta_sum_fp"))
         left.axhline(1, **TARGET)
-        finish(left, "Σθ", f"{part.dvpp}: sum of shares, f-p", legend=False)
+        finish(left, "Σθ", f"{participation.dvpp}: sum of shares, f-p", legend=False)
         span_at_least(left, 0.05)
-        overlay(right, frames, itemgetter(f"{part.dvpp}.allocation_error_fp"), scale=100)
-        finish(right, "Error, %", f"{part.dvpp}: the worst θ against its allocation", legend=False)
+        overlay(right, frames, itemgetter(f"{participation.dvpp}.allocation_error_fp"), scale=100)
+        finish(
+            right,
+            "Error, %",
+            f"{participation.dvpp}: the worst θ against its allocation",
+            legend=False,
+        )
         span_at_least(right, 1)
     legend_on_top(figure, grid[0][0])
     return figure

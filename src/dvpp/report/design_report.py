@@ -26,8 +26,11 @@ def design_report(source: Source, plan: Plan, entries: Entries, table: Entries) 
     headings = {**DESIGN_HEADINGS, "reference_peak": "Reference's peak"}
     sections = [Section("Certificates", legend, None, table, headings)]
     sections += [
-        Section(f"Achieved against desired: {part_title(part)}", figure=matching_figure(plan, part))
-        for part in plan.parts
+        Section(
+            f"Achieved against desired: {part_title(participation)}",
+            figure=matching_figure(plan, participation),
+        )
+        for participation in plan.participations
     ]
     gains = [
         {

@@ -17,21 +17,22 @@ STRATEGIES = {"case3-spf": "static", "case3-dpf": "dynamic", "case3-adpf": "adap
 
 def dvpp1_factors(plan: Plan) -> Figure:
     figure, [[axes]] = new_figure(row_height_in=2.8)
-    draw_factors(axes, plan.parts[0], {}, "DVPP 1, f-p")
+    draw_factors(axes, plan.participations[0], {}, "DVPP 1, f-p")
     return figure
 
 
-def after_cloud(plan: Plan, part: Participation) -> dict[str, float]:
+def after_cloud(plan: Plan, participation: Participation) -> dict[str, float]:
     nominal = {name: device.nominal_p_max_mw for name, device in plan.scenario.devices.items()}
-    return part.allocation({**nominal, "pv": 0.0})
+    return participation.allocation({**nominal, "pv": 0.0})
 
 
 def dvpp3_factors(plan: Plan, clouded: bool) -> Figure:
     figure, [row] = new_figure(1, 2, 2.8, sharey=True)
-    for axes, part in zip(row, plan.parts[1:], strict=True):
-        theta = after_cloud(plan, part) if clouded else starting_theta(plan, part)
-        title = f"DVPP 3, {'-'.join(part.channel)}, {'after' if clouded else 'before'} the cloud"
-        draw_factors(axes, part, theta, title)
+    for axes, participation in zip(row, plan.participations[1:], strict=True):
+        theta = after_cloud(plan, participation) if clouded else starting_theta(plan, participation)
+        when = "after" if clouded else "before"
+        title = f"DVPP 3, {'-'.join(participation.channel)}, {when} the cloud"
+        draw_factors(axes, participation, theta, title)
     return figure
 
 

@@ -29,7 +29,7 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
         name: f"{frame['bus3.v_pu'].loc[_SETTLED_AFTER_S:].min():.4f} pu"
         for name, frame in frames.items()
     }
-    dvpp1, dvpp3, _ = plan.parts
+    dvpp1, dvpp3, _ = plan.participations
     before, after = starting_theta(plan, dvpp3), figures.after_cloud(plan, dvpp3)
     gap_mhz = 1000 * (frames["case2-cloud"] - frames["case2-load"])["sg1.f_hz"].abs().max()
 
@@ -116,9 +116,11 @@ def paper_report(sources: Mapping[str, Source], folder: Path) -> str:
     return render("The paper's case studies", lead, sections)
 
 
-def _sum_error(part: Participation, theta: dict[str, float]) -> float:
-    wanted = part.desired().response(OMEGA_RAD_S)[0] / part.t_des_response(OMEGA_RAD_S)
-    return float(np.abs(sum(part.factors(theta, OMEGA_RAD_S).values()) - wanted).max())
+def _sum_error(participation: Participation, theta: dict[str, float]) -> float:
+    wanted = participation.desired().response(OMEGA_RAD_S)[0] / participation.t_des_response(
+        OMEGA_RAD_S
+    )
+    return float(np.abs(sum(participation.factors(theta, OMEGA_RAD_S).values()) - wanted).max())
 
 
 def _matching(frame: pd.DataFrame, devices: tuple[str, ...]) -> str:

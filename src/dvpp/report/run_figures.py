@@ -44,23 +44,27 @@ class RunFigures:
         return figure
 
     def devices(self) -> Figure | None:
-        return self._for_each(self._plan.parts, self._draw_devices)
+        return self._for_each(self._plan.participations, self._draw_devices)
 
     def aggregate(self) -> Figure | None:
-        return self._for_each(self._plan.parts, self._draw_aggregate)
+        return self._for_each(self._plan.participations, self._draw_aggregate)
 
     def shares(self) -> Figure | None:
-        parts = [part for part in self._plan.parts if part.lowpass]
+        parts = [
+            participation for participation in self._plan.participations if participation.lowpass
+        ]
         if not parts:
             return None
         figure, grid = new_figure(len(parts), 2)
-        for part, (left, right) in zip(parts, grid, strict=True):
-            self._draw_shares(left, part)
+        for participation, (left, right) in zip(parts, grid, strict=True):
+            self._draw_shares(left, participation)
             right.plot(
-                self._frame[f"{part.dvpp}.theta_sum_{part.channel}"], color=colour(0), label="Σθ"
+                self._frame[f"{participation.dvpp}.theta_sum_{participation.channel}"],
+                color=colour(0),
+                label="Σθ",
             )
             right.axhline(1, label="target", **TARGET)
-            finish(right, "Σθ", f"{part_title(part)}: sum of shares")
+            finish(right, "Σθ", f"{part_title(participation)}: sum of shares")
             span_at_least(right, 0.05)
         return figure
 
@@ -74,9 +78,11 @@ class RunFigures:
             band = frame[f"{name}.p_lowest_pu"], frame[f"{name}.p_highest_pu"]
             label = f"{name} ({len(self._groups[name])} units)"
             left.fill_between(frame.index, *band, color=colour(at), alpha=0.45, label=label)
-        for at, part in enumerate(part for part in self._plan.parts if part.lowpass):
-            error = frame[f"{part.dvpp}.allocation_error_{part.channel}"]
-            right.plot(100 * error, color=colour(at), label=part_title(part))
+        for at, participation in enumerate(
+            participation for participation in self._plan.participations if participation.lowpass
+        ):
+            error = frame[f"{participation.dvpp}.allocation_error_{participation.channel}"]
+            right.plot(100 * error, color=colour(at), label=part_title(participation))
         finish(left, "Power, pu of each unit's rating", "Lowest to highest unit")
         finish(right, "Error, %", "The worst unit's θ against its allocation")
         return figure
@@ -87,36 +93,42 @@ class RunFigures:
         if not parts:
             return None
         figure, grid = new_figure(len(parts), row_height_in=2.1)
-        for part, [axes] in zip(parts, grid, strict=True):
-            draw(axes, part)
+        for participation, [axes] in zip(parts, grid, strict=True):
+            draw(axes, participation)
             span_at_least(axes, 0.1)
         return figure
 
-    def _members(self, part: Participation) -> list[str]:
+    def _members(self, participation: Participation) -> list[str]:
         devices = self._plan.scenario.devices
-        return [name for name, units in self._groups.items() if devices[units[0]].dvpp == part.dvpp]
+        return [
+            name
+            for name, units in self._groups.items()
+            if devices[units[0]].dvpp == participation.dvpp
+        ]
 
-    def _draw_devices(self, axes: Axes, part: Participation) -> None:
-        power, unit, label = POWERS[part.channel]
-        for at, name in enumerate(self._members(part)[:_MOST_LINES]):
+    def _draw_devices(self, axes: Axes, participation: Participation) -> None:
+        power, unit, label = POWERS[participation.channel]
+        for at, name in enumerate(self._members(participation)[:_MOST_LINES]):
             axes.plot(
                 self._frame[f"{name}.{power}_{unit}"], color=colour(at), label=name, linewidth=1.6
             )
             if (reference := f"{name}.{power}_ref_{unit}") in self._frame:
                 axes.plot(self._frame[reference], **{**TARGET, "linewidth": 0.7})
         axes.plot([], [], label="reference", **TARGET)
-        finish(axes, f"Power, {label}", part_title(part))
+        finish(axes, f"Power, {label}", part_title(participation))
 
-    def _draw_aggregate(self, axes: Axes, part: Participation) -> None:
-        power, unit, label = POWERS[part.channel]
-        axes.plot(self._frame[f"{part.dvpp}.d{power}_{unit}"], color=colour(0), label="given")
-        axes.plot(self._frame[f"{part.dvpp}.d{power}_des_{unit}"], label="T_des", **TARGET)
-        finish(axes, f"Change, {label}", part_title(part))
+    def _draw_aggregate(self, axes: Axes, participation: Participation) -> None:
+        power, unit, label = POWERS[participation.channel]
+        axes.plot(
+            self._frame[f"{participation.dvpp}.d{power}_{unit}"], color=colour(0), label="given"
+        )
+        axes.plot(self._frame[f"{participation.dvpp}.d{power}_des_{unit}"], label="T_des", **TARGET)
+        finish(axes, f"Change, {label}", part_title(participation))
 
-    def _draw_shares(self, axes: Axes, part: Participation) -> None:
+    def _draw_shares(self, axes: Axes, participation: Participation) -> None:
         frame, devices = self._frame, self._plan.scenario.devices
-        members = self._members(part)
-        names = having(frame, members, f"theta_{part.channel}")
+        members = self._members(participation)
+        names = having(frame, members, f"theta_{participation.channel}")
         capacities, basis = {}, self._plan.scenario.adaptation.basis
         for name in names:
             units = [devices[unit] for unit in self._groups[name]]
@@ -125,19 +137,23 @@ class RunFigures:
             p_max_mw = frame.get(f"{name}.p_max_mw", pd.Series(0.0, frame.index))
             each_mw = np.outer(p_max_mw, nominal_mw / (nominal_mw.sum() or 1))
             ranges = OperatingRanges(unit.dispatch for unit in units)
-            capacity = ranges.y_mva(part.channel, basis, each_mw).sum(axis=1)
+            capacity = ranges.y_mva(participation.channel, basis, each_mw).sum(axis=1)
             capacities[name] = capacity * self._running(name)
         total = sum(capacities.values())
         # A group's reactive capacity is not the sum of its units' unless they are all alike.
-        knows_allocation = part.channel == "fp" or all(len(self._groups[n]) == 1 for n in names)
+        knows_allocation = participation.channel == "fp" or all(
+            len(self._groups[n]) == 1 for n in names
+        )
         for name in names[:_MOST_LINES]:
-            theta = frame[f"{name}.theta_{part.channel}"]
+            theta = frame[f"{name}.theta_{participation.channel}"]
             axes.plot(theta, color=colour(members.index(name)), label=name, linewidth=1.6)
             if knows_allocation:
-                axes.plot(part.target * capacities[name] / total, **{**TARGET, "linewidth": 0.7})
+                axes.plot(
+                    participation.target * capacities[name] / total, **{**TARGET, "linewidth": 0.7}
+                )
         if knows_allocation:
             axes.plot([], [], label="allocation", **TARGET)
-        finish(axes, "θ", f"{part_title(part)}: shares")
+        finish(axes, "θ", f"{part_title(participation)}: shares")
         span_at_least(axes, 0.05)
 
     def _running(self, name: str) -> pd.Series:
@@ -148,5 +164,5 @@ class RunFigures:
         return running
 
 
-def part_title(part: Participation) -> str:
-    return f"{part.dvpp}, {part.channel[0]}-{part.channel[1]}"
+def part_title(participation: Participation) -> str:
+    return f"{participation.dvpp}, {participation.channel[0]}-{participation.channel[1]}"

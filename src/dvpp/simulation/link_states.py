@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dvpp.network.faults import LinkSpec, Quality
 from dvpp.network.graphs import as_fault
-from dvpp.network.links import Network
+from dvpp.network.links import LinkModel
 from dvpp.scenario.events import Event
 from dvpp.simulation.plan import Plan
 
@@ -24,7 +24,7 @@ class LinkMonitor:
         self._scenario, self._traces = plan.scenario, plan.traces
         self._tick_us = round(plan.scenario.tick_ms * 1000)
         specs = [LinkSpec(*link) for link in plan.graph.edges(data="quality")]
-        self._network = Network(
+        self._network = LinkModel(
             specs, plan.scenario.seed, self._tick_us, self._tick_us, plan.traces.played
         )
         self._pairs = list(plan.graph.to_undirected(as_view=True).edges)

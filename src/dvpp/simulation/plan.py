@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 from msgspec.structs import replace
 
-from dvpp.agents.config import DeviceConfig, HostConfig, Law
+from dvpp.agents.config import DeviceConfig, HostConfig, SampledController
 from dvpp.agents.rules.own import RuleFile, spec_of_class
-from dvpp.control.controller import Design
+from dvpp.control.controller import ControllerDesign
 from dvpp.control.designs import design_all
 from dvpp.control.participation import Participation, participations
 from dvpp.errors import InputError, about
@@ -48,12 +48,12 @@ class Plan:
         scenario = self.scenario = expanded(declared)
         self.capacities = Capacities(scenario, inputs)
         self.starting_p_max_mw = self.capacities.at(np.zeros(1))[0]
-        self.parts = participations(scenario)
+        self.participations = participations(scenario)
         self.rows = {name: row for row, name in enumerate(scenario.devices)}
         self.shares = {
-            (name, part.channel): share
-            for part in self.parts
-            for name, share in self._starting_shares(part).items()
+            (name, participation.channel): share
+            for participation in self.participations
+            for name, share in self._starting_shares(participation).items()
         }
         self._check_size()
         self.traces = Traces(scenario, inputs)
@@ -65,8 +65,8 @@ class Plan:
         self._check_connected()
 
     @cached_property
-    def designs(self) -> dict[tuple[str, str], Design]:
-        return design_all(self.scenario, self.parts)
+    def designs(self) -> dict[tuple[str, str], ControllerDesign]:
+        return design_all(self.scenario, self.participations)
 
     def warnings(self) -> list[str]:
         found = self.capacities.warnings + self.traces.warnings + self._graph_warnings
@@ -88,8 +88,11 @@ class Plan:
 
     def host_config(self, agents: Collection[str]) -> HostConfig:
         scenario, adaptation = self.scenario, self.scenario.adaptation
-        parts = {(part.dvpp, part.channel): part for part in self.parts}
-        laws: dict[Design, int] = {}
+        parts = {
+            (participation.dvpp, participation.channel): participation
+            for participation in self.participations
+        }
+        laws: dict[ControllerDesign, int] = {}
         devices = []
         for name in (name for name in agents if name != OPERATOR):
             device = scenario.devices[name]
@@ -98,8 +101,8 @@ class Plan:
                 for design in (self.designs.get((name, channel)) for channel in CHANNELS)
             )
             most_fp, most_vq = (
-                part.theta_max(name) if part else 1.0
-                for part in (parts.get((device.dvpp, channel)) for channel in CHANNELS)
+                participation.theta_max(name) if participation else 1.0
+                for participation in (parts.get((device.dvpp, channel)) for channel in CHANNELS)
             )
             dvpp_mva = scenario.dvpps[device.dvpp].rating_mva
             devices.append(
@@ -117,7 +120,7 @@ class Plan:
             followers_cover_deficit=adaptation.followers_cover_deficit,
             agents=list(agents),
             devices=devices,
-            laws=[Law(d.sampled_a, d.sampled_b, d.c, d.gains) for d in laws],
+            laws=[SampledController(d.sampled_a, d.sampled_b, d.c, d.gains) for d in laws],
             directory={name: self._agent(name) for name in known},
             links=links,
             traces=self.traces.played if links else [],
@@ -177,33 +180,37 @@ class Plan:
         partners = sum(share.adapts for share in others if share)
         return replace(self.shares.get((name, channel), Share()), partners=partners)
 
-    def _starting_shares(self, part: Participation) -> dict[str, Share]:
+    def _starting_shares(self, participation: Participation) -> dict[str, Share]:
         p_max_mw = dict(zip(self.rows, self.starting_p_max_mw.tolist(), strict=True))
-        capacities_pu = part.capacities_pu(p_max_mw)
+        capacities_pu = participation.capacities_pu(p_max_mw)
         if not any(
             capacities_pu.values()
         ):  # A start at night: the nominal shares wait for the sun.
             p_max_mw = dict(zip(self.rows, self.capacities.nominal_mw.tolist(), strict=True))
-        theta, followers = part.allocation(p_max_mw), set(part.followers)
-        total_pu = sum(part.capacities_pu(p_max_mw).values())
-        sums = tuple(part.group_sums(theta))
+        theta, followers = participation.allocation(p_max_mw), set(participation.followers)
+        total_pu = sum(participation.capacities_pu(p_max_mw).values())
+        sums = tuple(participation.group_sums(theta))
         return {
             name: Share(
                 adapts=name in theta,
                 theta=theta.get(name, 0.0),
                 capacity_pu=capacities_pu.get(name, 0.0),
-                target=part.target,
-                theta_per_capacity=part.target / total_pu if total_pu else 0.0,
-                group=part.group(name) if name in theta else 0,
+                target=participation.target,
+                theta_per_capacity=participation.target / total_pu if total_pu else 0.0,
+                group=participation.group(name) if name in theta else 0,
                 group_sums=sums,
                 follows=name in followers,
                 followed=bool(followers),
             )
-            for name in self.scenario.members(part.dvpp)
+            for name in self.scenario.members(participation.dvpp)
         }
 
     def _links_in_use(self) -> nx.DiGraph:
-        adapting = {part.dvpp for part in self.parts if part.lowpass and self.rule.talks}
+        adapting = {
+            participation.dvpp
+            for participation in self.participations
+            if participation.lowpass and self.rule.talks
+        }
         talking = {name for name, unit in self.scenario.devices.items() if unit.dvpp in adapting}
         graph = nx.DiGraph()
         graph.add_nodes_from(self.scenario.devices)
@@ -218,21 +225,29 @@ class Plan:
     def _check_connected(self) -> None:
         if self.rule.operator or not self.rule.talks:
             return
-        for part in self.parts:
-            if not part.lowpass:
+        for participation in self.participations:
+            if not participation.lowpass:
                 continue
-            self._require_paths(part, part.lowpass + part.followers, self.graph, "")
+            self._require_paths(
+                participation, participation.lowpass + participation.followers, self.graph, ""
+            )
             if self.rule.through_lowpass_only:
-                among = f" through low-pass devices, the only ones in its {part.channel} filter"
-                self._require_paths(part, part.lowpass, self.graph.subgraph(part.lowpass), among)
+                channel = participation.channel
+                among = f" through low-pass devices, the only ones in its {channel} filter"
+                self._require_paths(
+                    participation,
+                    participation.lowpass,
+                    self.graph.subgraph(participation.lowpass),
+                    among,
+                )
 
     def _require_paths(
-        self, part: Participation, names: list[str], graph: nx.DiGraph, how: str
+        self, participation: Participation, names: list[str], graph: nx.DiGraph, how: str
     ) -> None:
         reached = {names[0], *nx.descendants(graph, names[0])}
         for name in (name for name in names if name not in reached):
             raise InputError(
-                f"network: the graph of {part.dvpp} is disconnected for the rule "
+                f"network: the graph of {participation.dvpp} is disconnected for the rule "
                 f"'{self.scenario.adaptation.rule}': no path leads from '{names[0]}' to "
                 f"'{name}'{how}. Add a link, or choose another rule."
             )

@@ -51,11 +51,11 @@ async def open_transport(
     from dvpp.broker.access import PLANT_USER
     from dvpp.broker.plant_side import Limits, MqttTransport
     from dvpp.broker.protocol import FEATURES, Topics
-    from dvpp.broker.remote_hosts import Seat
+    from dvpp.broker.remote_hosts import RemoteHost
 
     needs = _features_in_use(plan).intersection(FEATURES)
-    seats = [
-        Seat(
+    hosts = [
+        RemoteHost(
             name,
             plan.host_config(agents),
             [plan.rows[a] for a in agents if a in plan.rows],
@@ -76,12 +76,12 @@ async def open_transport(
     keeps_the_crew = False
     try:
         address = (wiring.broker or await crew.embedded_broker()).logging_in_as(PLANT_USER)
-        transport = MqttTransport(seats, address, topics, limits, watch)
+        transport = MqttTransport(hosts, address, topics, limits, watch)
         error = ""
         try:
             if wiring.run_id is None:
                 await transport.require_broker(_REACH_BROKER_S)
-                crew.provide_agents([seat.name for seat in seats], address, plan.own_rule)
+                crew.provide_agents([host.name for host in hosts], address, plan.own_rule)
                 await transport.start("Check that the broker's access list allows all of dvpp/#")
             else:
                 await transport.require_broker(keys.start_within_s)

@@ -12,7 +12,7 @@ import math
 from collections.abc import Mapping
 
 from dvpp.agents.rules.centralized import Values, by_dvpp, group_sums, require_operator, split_sums
-from dvpp.agents.rules.last_heard import Hearing
+from dvpp.agents.rules.last_heard import LastHeard
 from dvpp.rule import Agent, Round, Settings, Update
 from dvpp.support.names import OPERATOR
 
@@ -22,18 +22,18 @@ _RISE_PER_S = 0.2
 _ROUNDS_PER_REPORT = 5
 
 
-class Device:
+class Aimd:
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         require_operator(me)
         self._me, self._settings = me, settings
         self._theta = [share.theta for share in me.shares]
         self._cuts = [math.nan, math.nan]
-        self._hearing = Hearing(settings.timeout_s)
+        self._last_heard = LastHeard(settings.timeout_s)
         self._rounds = 0
 
     def step(self, now: Round) -> Update:
-        self._hearing.listen(now)
-        call = self._hearing.latest.get(OPERATOR)
+        self._last_heard.listen(now)
+        call = self._last_heard.latest.get(OPERATOR)
         for channel, share in enumerate(self._me.shares):
             # Without an operator to call cuts, θ would rise for ever.
             if call and share.adapts:
@@ -52,17 +52,17 @@ class Device:
         )
 
 
-class Operator:
+class AimdOperator:
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         self._dvpps = by_dvpp(neighbours)
-        self._hearing = Hearing(settings.timeout_s)
+        self._last_heard = LastHeard(settings.timeout_s)
         self._heartbeat_s = settings.heartbeat_s
         self._theta = {n: [share.theta for share in a.shares] for n, a in neighbours.items()}
         self._cuts = [[0.0, 0.0] for _ in self._dvpps]
         self._due_s = 0.0
 
     def step(self, now: Round) -> Update:
-        heard_news = any(self._hearing.listen(now))
+        heard_news = any(self._last_heard.listen(now))
         beats = now.time_s >= self._due_s
         if beats:
             self._due_s = now.time_s + self._heartbeat_s - 1e-9
@@ -81,7 +81,7 @@ class Operator:
         return Update((0.0, 0.0), send)
 
     def _count_cuts(self, members: list[Agent], channel: int, cuts: float, now: Round) -> float:
-        latest = self._hearing.latest
+        latest = self._last_heard.latest
         adapting = [agent.name for agent in members if agent.shares[channel].adapts]
         made = {name: latest[name].values[2 + channel] for name in adapting if name in latest}
         cuts = max([cuts, *made.values()])  # A restarted operator learns the count back.
@@ -98,7 +98,7 @@ class Operator:
         return cuts + 1 if total > ceiling and within_reach > 1e-6 else cuts
 
     def _is_behind(self, agent: Agent, cuts: list[float], now: Round) -> bool:
-        report = self._hearing.latest.get(agent.name)
+        report = self._last_heard.latest.get(agent.name)
         return (
             report is not None
             and report in now.inbox

@@ -7,7 +7,7 @@ sums of both channels after that.
 
 from collections.abc import Mapping
 
-from dvpp.agents.rules.last_heard import Hearing
+from dvpp.agents.rules.last_heard import LastHeard
 from dvpp.errors import RunError
 from dvpp.rule import Agent, Round, Settings, Update
 from dvpp.support.names import OPERATOR
@@ -66,17 +66,17 @@ def group_sums(members: list[Agent], theta: Mapping[str, list[float]]) -> Values
     return (*sums[0], *sums[1])
 
 
-class Device:
+class Centralized:
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         require_operator(me)
         self._me = me
         self._order: Values = tuple(share.theta for share in me.shares)
-        self._hearing = Hearing(settings.timeout_s)
+        self._last_heard = LastHeard(settings.timeout_s)
         self._trigger = Trigger(settings)
 
     def step(self, now: Round) -> Update:
-        self._hearing.listen(now)
-        if order := self._hearing.latest.get(OPERATOR):
+        self._last_heard.listen(now)
+        if order := self._last_heard.latest.get(OPERATOR):
             self._order = order.values
         reports = self._trigger.fires(now.time_s, now.capacity_pu)
         return Update(
@@ -86,26 +86,26 @@ class Device:
         )
 
 
-class Operator:
+class CentralizedOperator:
     """A silent device is taken to hold its last θ, and the rest share what remains."""
 
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         self._dvpps = by_dvpp(neighbours)
-        self._hearing = Hearing(settings.timeout_s)
+        self._last_heard = LastHeard(settings.timeout_s)
         self._theta = {n: [share.theta for share in a.shares] for n, a in neighbours.items()}
         self._triggers = {name: Trigger(settings) for name in neighbours}
         self._orders: dict[str, Values] = {}
         self._basis: object = None
 
     def step(self, now: Round) -> Update:
-        self._hearing.listen(now)
-        reports = {name: message.values for name, message in self._hearing.latest.items()}
-        basis = reports, set(now.crashed), self._hearing.is_new(now.time_s)
+        self._last_heard.listen(now)
+        reports = {name: message.values for name, message in self._last_heard.latest.items()}
+        basis = reports, set(now.crashed), self._last_heard.is_new(now.time_s)
         if basis != self._basis:
             self._basis, self._orders = basis, {}
             for members in self._dvpps:
                 heard_all = all(a.name in reports or a.name in now.crashed for a in members)
-                if heard_all or not self._hearing.is_new(now.time_s):
+                if heard_all or not self._last_heard.is_new(now.time_s):
                     self._allocate(members, reports, now)
         triggers, orders = self._triggers, self._orders.items()
         return Update((0.0, 0.0), {n: o for n, o in orders if triggers[n].fires(now.time_s, o)})

@@ -16,7 +16,7 @@ A message is (share handed over, y) for each channel.
 import math
 from collections.abc import Mapping
 
-from dvpp.agents.rules.last_heard import Hearing
+from dvpp.agents.rules.last_heard import LastHeard
 from dvpp.rule import Agent, Message, Round, Settings, Share, Update
 
 CAPACITY_FLOOR_PU = 1e-9
@@ -51,17 +51,17 @@ class Consensus:
         self._partners = [
             name for name in neighbours if any(name in each.links for each in self._filters)
         ]
-        self._hearing = Hearing(settings.timeout_s)
+        self._neighbours = LastHeard(settings.timeout_s)
         self._period_us = round(settings.period_s * 1e6)
 
     def step(self, now: Round) -> Update:
         fp, vq = self._filters
-        latest = self._hearing.latest
+        latest = self._neighbours.latest
         if now.starts_run:  # The run starts in equilibrium.
             for name in self._partners:
                 values = (*fp.starting_message(name), *vq.starting_message(name))
                 latest[name] = Message(0.0, name, -1e-9, values)
-        self._hearing.listen(now)
+        self._neighbours.listen(now)
         heard = []
         for name in self._partners:
             if message := latest.get(name):

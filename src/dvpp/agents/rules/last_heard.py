@@ -5,7 +5,7 @@ import math
 from dvpp.rule import Message, Round
 
 
-class Hearing:
+class LastHeard:
     def __init__(self, timeout_s: float) -> None:
         self.latest: dict[str, Message] = {}
         """Only from neighbours that are alive."""

@@ -77,7 +77,7 @@ class Robust:
         return min(fp, old_fp + rise * fp), min(vq, old_vq + rise * vq)
 
     def _patience_s(self) -> float:
-        heard = self._census.tree.hearing.latest.values()
+        heard = self._census.tree.last_heard.latest.values()
         if not heard:
             return self._settings.timeout_s / _PATIENCE_IN_DELAYS
         # A clock that is off can make a delay seem negative.

@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterable, Mapping
 from operator import add
 
-from dvpp.agents.rules.last_heard import Hearing
+from dvpp.agents.rules.last_heard import LastHeard
 from dvpp.rule import Message, Round, Settings
 
 Vector = tuple[float, ...]
@@ -28,7 +28,7 @@ _BEATS_PER_SPARE_BEAT = 5
 
 class Tree:
     def __init__(self, rank: float, neighbours: tuple[str, ...], settings: Settings) -> None:
-        self.hearing = Hearing(settings.timeout_s)
+        self.last_heard = LastHeard(settings.timeout_s)
         self.total: Vector = ()
         """The sums, then the marks."""
         self.idle_until_s = 0.0
@@ -57,7 +57,7 @@ class Tree:
             # After a restart, only stamps newer than its former life's are safe.
             self._started_s = now.time_s - 1e-9
         moved = is_first
-        news, lost_someone = self.hearing.listen(now)
+        news, lost_someone = self.last_heard.listen(now)
         if lost_someone or (news and self._changes_shape(news)):
             position = self._root, self._parent
             self._choose_parent()
@@ -105,14 +105,14 @@ class Tree:
             if name in bodies:
                 relation = _YOU_ARE_MY_PARENT if name == parent else _I_HEAR_YOU
                 send[name] = (root, stamp, relation) + bodies[name]
-            elif name in self.hearing.latest or self.hearing.is_new(time_s):
+            elif name in self.last_heard.latest or self.last_heard.is_new(time_s):
                 send[name] = root, stamp, _I_HEAR_YOU
             else:
                 send[name] = root, stamp, _I_DO_NOT_HEAR_YOU
         return send
 
     def _choose_parent(self) -> None:
-        latest, stamps = self.hearing.latest, self._newest_stamps
+        latest, stamps = self.last_heard.latest, self._newest_stamps
         best = self._rank, 0.0, ""
         kept = latest.get(self._parent)
         if kept and kept.values[_ROOT] == self._root and kept.values[_RELATION] == _I_HEAR_YOU:
@@ -128,7 +128,7 @@ class Tree:
             stamps[self._root] = max(stamp, stamps.get(self._root, stamp))
 
     def _relink(self) -> None:
-        latest, parts = self.hearing.latest, {}
+        latest, parts = self.last_heard.latest, {}
         for name in self._neighbours:
             message = latest.get(name)
             if message and (

@@ -13,18 +13,22 @@ _ROUNDING = 1e-12
 class Allocation:
     """One channel of one DVPP with low-pass devices, followed through a run."""
 
-    def __init__(self, plan: Plan, part: Participation) -> None:
+    def __init__(self, plan: Plan, participation: Participation) -> None:
         self.settling_s = 0.0
         """The longest that the error was still above 1 % after θ* had last changed."""
-        self._part, self._tick_s = part, plan.scenario.tick_s
-        self._last = np.array([plan.shares[name, part.channel].theta for name in part.lowpass])
-        self._least_scale = np.maximum(self._last, max(0.1 * part.target / len(self._last), 1e-9))
+        self._participation, self._tick_s = participation, plan.scenario.tick_s
+        self._last = np.array(
+            [plan.shares[name, participation.channel].theta for name in participation.lowpass]
+        )
+        self._least_scale = np.maximum(
+            self._last, max(0.1 * participation.target / len(self._last), 1e-9)
+        )
         self._changed_s = 0.0
 
     def error(self, times_s: Floats, theta: Floats, p_max_mw: Floats, alive: Floats) -> Floats:
         """The worst device's error at each of the next ticks. Arrays are [tick, device]."""
-        y = self._part.y_mva(p_max_mw) * alive
-        ideal = self._part.target * y / np.maximum(y.sum(axis=1, keepdims=True), 1e-300)
+        y = self._participation.y_mva(p_max_mw) * alive
+        ideal = self._participation.target * y / np.maximum(y.sum(axis=1, keepdims=True), 1e-300)
         error: Floats = (np.abs(theta - ideal) / np.maximum(ideal, self._least_scale)).max(axis=1)
         self._time_the_settling(times_s, ideal, error)
         return error

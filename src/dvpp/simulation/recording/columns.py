@@ -41,7 +41,7 @@ class Tabulator:
         self._adapts, self._matches = (
             np.array(flags, dtype=bool).reshape(-1, 2, 2).transpose(2, 0, 1)
         )
-        self._channels = [_Channel(plan, part) for part in plan.parts]
+        self._channels = [_Channel(plan, participation) for participation in plan.participations]
         self.allocations = [each.allocation for each in self._channels if each.allocation]
 
     def columns(self, ticks: Ints, readings: Floats, outputs: Floats, alive: Floats) -> Columns:
@@ -67,7 +67,9 @@ class Tabulator:
         for channel in self._channels:
             channel.add(columns, measured, outputs, alive, self._ratings_mva)
             if channel.index == 0:
-                columns[f"{channel.part.dvpp}.dp_mw"] += pm_changes_mw[channel.part.dvpp]
+                columns[f"{channel.participation.dvpp}.dp_mw"] += pm_changes_mw[
+                    channel.participation.dvpp
+                ]
         return columns
 
     def _add_device(
@@ -102,14 +104,16 @@ class Tabulator:
 class _Channel:
     """One channel of one DVPP, as a whole."""
 
-    def __init__(self, plan: Plan, part: Participation) -> None:
-        self.part, self.index = part, CHANNELS.index(part.channel)
-        self._members = np.array([plan.rows[name] for name in plan.scenario.members(part.dvpp)])
-        self._lowpass = np.array([plan.rows[name] for name in part.lowpass], dtype=int)
-        self._rating_mva = plan.scenario.dvpps[part.dvpp].rating_mva
-        self.allocation = Allocation(plan, part) if part.lowpass else None
+    def __init__(self, plan: Plan, participation: Participation) -> None:
+        self.participation, self.index = participation, CHANNELS.index(participation.channel)
+        self._members = np.array(
+            [plan.rows[name] for name in plan.scenario.members(participation.dvpp)]
+        )
+        self._lowpass = np.array([plan.rows[name] for name in participation.lowpass], dtype=int)
+        self._rating_mva = plan.scenario.dvpps[participation.dvpp].rating_mva
+        self.allocation = Allocation(plan, participation) if participation.lowpass else None
         # The trapezoidal rule suits a filter whose input and output are means over the tick.
-        desired, tick_s = part.desired(), plan.scenario.tick_s
+        desired, tick_s = participation.desired(), plan.scenario.tick_s
         half_step, identity = desired.a * tick_s / 2, np.eye(len(desired.a))
         self._a = np.linalg.solve(identity - half_step, identity + half_step).astype(np.float64)
         self._b = np.linalg.solve(identity - half_step, desired.b * tick_s).astype(np.float64)
@@ -123,23 +127,28 @@ class _Channel:
         alive: Floats,
         ratings_mva: Floats,
     ) -> None:
-        part, index, members, lowpass = self.part, self.index, self._members, self._lowpass
+        participation, index, members, lowpass = (
+            self.participation,
+            self.index,
+            self._members,
+            self._lowpass,
+        )
         power, unit = _POWERS[index]
         given_mva = measured[:, members, signals.POWER + index] * ratings_mva[members]
-        columns[f"{part.dvpp}.d{power}_{unit}"] = given_mva.sum(axis=1)
+        columns[f"{participation.dvpp}.d{power}_{unit}"] = given_mva.sum(axis=1)
         # All of a DVPP's devices are on one bus, so their measurements are the same.
         signal = measured[:, members[0], signals.GRID + index].copy()
         _filter_means(self._a, self._b, self._c, self._state, signal)
-        columns[f"{part.dvpp}.d{power}_des_{unit}"] = signal * self._rating_mva
+        columns[f"{participation.dvpp}.d{power}_des_{unit}"] = signal * self._rating_mva
         theta = outputs[:, lowpass, signals.THETA + index]
-        if part.lowpass or part.machine_share:
-            columns[f"{part.dvpp}.theta_sum_{part.channel}"] = part.machine_share + theta.sum(
-                axis=1
+        if participation.lowpass or participation.machine_share:
+            columns[f"{participation.dvpp}.theta_sum_{participation.channel}"] = (
+                participation.machine_share + theta.sum(axis=1)
             )
         if self.allocation:
             p_max_mw = measured[:, lowpass, signals.P_MAX_MW]
-            columns[f"{part.dvpp}.allocation_error_{part.channel}"] = self.allocation.error(
-                columns["time_s"], theta, p_max_mw, alive[lowpass]
+            columns[f"{participation.dvpp}.allocation_error_{participation.channel}"] = (
+                self.allocation.error(columns["time_s"], theta, p_max_mw, alive[lowpass])
             )
 
 

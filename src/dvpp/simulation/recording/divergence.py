@@ -14,7 +14,7 @@ _USUAL_VOLTAGE_PU = (0.8, 1.2)
 _UNUSUAL_FOR_S = 0.2
 
 
-class Watch:
+class DivergenceWatch:
     def __init__(self, plan: Plan, plant: Plant) -> None:
         self._scenario, self._plant = plan.scenario, plant
         self._slip_turns = np.zeros(len(plan.scenario.machines) + len(plan.rows))

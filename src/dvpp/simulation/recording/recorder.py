@@ -9,7 +9,7 @@ from dvpp.plant.plant import Plant
 from dvpp.results.timeseries import Columns
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.recording.columns import Tabulator
-from dvpp.simulation.recording.divergence import Watch
+from dvpp.simulation.recording.divergence import DivergenceWatch
 from dvpp.simulation.recording.metrics import Meter
 from dvpp.simulation.recording.ratings import RatingWatch
 from dvpp.simulation.recording.room import RoomWatch
@@ -23,7 +23,10 @@ _BUFFERED_NUMBERS, _MOST_BUFFERED_TICKS = 250_000, 500
 class Recorder:
     def __init__(self, plan: Plan, plant: Plant, sinks: Sequence[Sink]) -> None:
         self._tabulator = Tabulator(plan, plant)
-        self.meter, self.watch = Meter(plan, self._tabulator.allocations), Watch(plan, plant)
+        self.meter, self.divergence = (
+            Meter(plan, self._tabulator.allocations),
+            DivergenceWatch(plan, plant),
+        )
         self.room, self.ratings = RoomWatch(plan), RatingWatch(plan, plant)
         self.alive = np.ones(len(plan.rows))
         """Flush before changing it."""
@@ -44,7 +47,7 @@ class Recorder:
             self.flush()
 
     def warnings(self) -> list[str]:
-        return [*self.watch.warnings(), *self.ratings.warnings(), *self.room.warnings()]
+        return [*self.divergence.warnings(), *self.ratings.warnings(), *self.room.warnings()]
 
     def flush(self) -> None:
         """Raises Diverged, after handing on what came before, if the run has diverged."""
@@ -52,7 +55,7 @@ class Recorder:
         if not count:
             return
         measured = self._plant.unpack(self._readings[:count])[0]
-        count, failure = self.watch.sound_ticks(self._readings[:count])
+        count, failure = self.divergence.sound_ticks(self._readings[:count])
         ticks = self.next_tick + np.arange(count)
         self.next_tick += count
         if count:

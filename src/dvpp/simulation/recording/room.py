@@ -16,10 +16,10 @@ class RoomWatch:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._names = plan, list(plan.rows)
         self._least_theta = np.full(len(plan.rows), np.inf)
-        for part in plan.parts:
-            if part.channel == "fp" and part.target:
-                rows = [plan.rows[name] for name in part.lowpass]
-                self._least_theta[rows] = _NOTABLE_SHARE * part.target / len(rows)
+        for participation in plan.participations:
+            if participation.channel == "fp" and participation.target:
+                rows = [plan.rows[name] for name in participation.lowpass]
+                self._least_theta[rows] = _NOTABLE_SHARE * participation.target / len(rows)
         self._ticks_at_limit = np.zeros(len(plan.rows), dtype=int)
 
     def add(self, measured: Floats, outputs: Floats) -> None:

@@ -46,11 +46,11 @@ class Gossip:
         latest, news = self.latest, []
         for message in round_.inbox:
             values = message.values
-            sent, _, hearing = values[:_HEADER]
+            sent, _, last_heard = values[:_HEADER]
             if sent > self._heard.get(message.sender, (sent,))[0] + 1:
                 self._last_loss = now
             self._heard[message.sender] = sent, now
-            if hearing == _NOT_HEARD_FOR_LONG:
+            if last_heard == _NOT_HEARD_FOR_LONG:
                 continue  # Two agents must agree on whether they are in reach of each other.
             self.first_contact = min(self.first_contact, now)
             shift = now - self._delay(message, round_.time_s, now) - sent
@@ -69,10 +69,10 @@ class Gossip:
         send = {}
         for name in self._usual_delays:
             sent, arrived = self._heard.get(name, (0.0, self._started))
-            hearing = _HEARD if name in self._heard else _NOT_HEARD_YET
+            last_heard = _HEARD if name in self._heard else _NOT_HEARD_YET
             if now - arrived > self._timeout:
-                hearing = _NOT_HEARD_FOR_LONG
-            send[name] = (float(now), sent + now - arrived, hearing, *body)
+                last_heard = _NOT_HEARD_FOR_LONG
+            send[name] = (float(now), sent + now - arrived, last_heard, *body)
         return send
 
     def _places_to_send(self, now: int) -> list[int]:
@@ -88,9 +88,9 @@ class Gossip:
 
     def _delay(self, message: Message, time_s: float, now: int) -> int:
         """The rounds that a message took: by the two clocks, unless its round trip refutes them."""
-        _, echo, hearing = message.values[:_HEADER]
+        _, echo, last_heard = message.values[:_HEADER]
         round_trip = round(now - echo)
-        if hearing != _HEARD or not 0 < round_trip <= now - self._started:
+        if last_heard != _HEARD or not 0 < round_trip <= now - self._started:
             return self._usual_delays[message.sender]
         by_the_clocks = round((time_s - message.sent_s) / self._period_s)
         return by_the_clocks if 0 < by_the_clocks < round_trip else round_trip // 2
