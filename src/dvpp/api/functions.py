@@ -23,7 +23,7 @@ from dvpp.experiments import limit as limiting
 from dvpp.experiments import sweep as sweeping
 from dvpp.experiments.observer import Observer
 from dvpp.experiments.run import Options, Run
-from dvpp.results.sweep_folder import SWEEP_INDEX
+from dvpp.formats import COMPARISON_INDEX, LIMIT_INDEX, SWEEP_INDEX
 from dvpp.rule_registry import DEFAULT_COMPARISON
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
@@ -157,9 +157,9 @@ def open_results(folder: PathLike) -> Result | Study | Limit:
     """Open the folder of a run, or of a comparison, sweep, limit, demo or `dvpp paper`."""
     check(folder=folder)
     path = Path(folder)
-    if (path / limiting.LIMIT_INDEX).exists():
+    if (path / LIMIT_INDEX).exists():
         return Limit(path)
-    indexes = comparing.COMPARISON_INDEX, SWEEP_INDEX
+    indexes = COMPARISON_INDEX, SWEEP_INDEX
     return Study(path) if any((path / name).exists() for name in indexes) else Result(path)
 
 

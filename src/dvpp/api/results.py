@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import json
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,13 +15,20 @@ from dvpp.analysis.design_evidence import evidence, table
 from dvpp.api.arguments import check
 from dvpp.api.scenario import Scenario
 from dvpp.errors import InputError, suggest
-from dvpp.experiments.compare import COMPARISON_INDEX, COMPARISON_TABLE
-from dvpp.experiments.limit import LIMIT_INDEX, LIMIT_TABLE
-from dvpp.results.folders import RESULT_FORMAT_VERSION, SUMMARY_FILE
-from dvpp.results.sweep_folder import SWEEP_INDEX, SWEEP_TABLE
-from dvpp.results.timeseries import OLDER_FILE, TIMESERIES_FILE
+from dvpp.formats import (
+    COMPARISON_INDEX,
+    COMPARISON_TABLE,
+    LIMIT_INDEX,
+    LIMIT_TABLE,
+    OLDER_FILE,
+    SCENARIO_FILE,
+    SUMMARY_FILE,
+    SWEEP_INDEX,
+    SWEEP_TABLE,
+    TIMESERIES_FILE,
+)
+from dvpp.results.indexes import read_index, read_table
 from dvpp.rule_registry import BUILT_IN_RULES
-from dvpp.scenario.saving import SCENARIO_FILE
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
 
@@ -38,7 +44,7 @@ class Result:
     def __init__(self, _folder: Path, _keep: object = None) -> None:
         self._keep = _keep  # A temporary folder lives as long as its results.
         self.folder: Path = _folder
-        self.summary: dict[str, Any] = _read_index(_folder / SUMMARY_FILE)
+        self.summary: dict[str, Any] = read_index(_folder / SUMMARY_FILE)
         """summary.json."""
         self.status: str = self.summary["status"]
         self.warnings: list[str] = self.summary["warnings"]
@@ -55,7 +61,7 @@ class Result:
         """timeseries.csv, indexed by time_s."""
         folder = self._own_folder()
         older = [folder / OLDER_FILE] if (folder / OLDER_FILE).exists() else []
-        tables = (_read_table(path) for path in (*older, folder / TIMESERIES_FILE))
+        tables = (read_table(path, self.summary) for path in (*older, folder / TIMESERIES_FILE))
         return pd.concat(tables).set_index("time_s")
 
     def plot(self, what: str = "frequency") -> "Figure":
@@ -79,7 +85,7 @@ class Result:
     def _own_folder(self) -> Path:
         """Files are read when they are first needed, and must then still be this run's."""
         summary, folder = self._as_opened
-        if _read_index(folder / SUMMARY_FILE) != summary:
+        if read_index(folder / SUMMARY_FILE) != summary:
             raise InputError(
                 f"{folder} has been overwritten by another run since this result was opened. "
                 "Open it again with dvpp.open_results."
@@ -116,10 +122,10 @@ class Study:
         self._keep = _keep
         self.folder: Path = _folder
         is_sweep = (_folder / SWEEP_INDEX).exists()
-        index = _read_index(_folder / (SWEEP_INDEX if is_sweep else COMPARISON_INDEX))
+        index = read_index(_folder / (SWEEP_INDEX if is_sweep else COMPARISON_INDEX))
         self._keys: list[str] = index.get("keys", [])
-        self.table: pd.DataFrame = _read_table(
-            _folder / (SWEEP_TABLE if is_sweep else COMPARISON_TABLE)
+        self.table: pd.DataFrame = read_table(
+            _folder / (SWEEP_TABLE if is_sweep else COMPARISON_TABLE), index
         )
         """A row for each run."""
         names = [] if is_sweep else index["runs"]
@@ -154,14 +160,14 @@ class Limit:
     def __init__(self, _folder: Path, _keep: object = None) -> None:
         self._keep = _keep
         self.folder: Path = _folder
-        self.summary: dict[str, Any] = _read_index(_folder / LIMIT_INDEX)
+        self.summary: dict[str, Any] = read_index(_folder / LIMIT_INDEX)
         """limit.json."""
         self.value: float | None = self.summary["value"]
         """The last value that holds, or None if none does."""
         self.outcome: str = self.summary["outcome"]
         """found, everywhere, nowhere or not_monotonic."""
         self.verdict: str = self.summary["verdict"]
-        self.table: pd.DataFrame = _read_table(_folder / LIMIT_TABLE)
+        self.table: pd.DataFrame = read_table(_folder / LIMIT_TABLE, self.summary)
         """A row for each value that was tried."""
 
     def plot(self) -> "Figure":
@@ -195,28 +201,3 @@ class Design:
         if (dvpp, channel) not in parts:
             raise InputError(f"there is no channel {(dvpp, channel)}. {suggest('', parts)}")
         return matching_figure(self._plan, parts[dvpp, channel])
-
-
-def _read_index(path: Path) -> dict[str, Any]:
-    try:
-        values: dict[str, Any] = json.loads(path.read_bytes())
-        version = int(values["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path.parent} holds no finished results: {path.name} is missing or damaged. "
-            "Check the path, or run the scenario again."
-        ) from None
-    if version > RESULT_FORMAT_VERSION:
-        raise InputError(
-            f"{path}: format_version: this dvpp reads up to "
-            f"{RESULT_FORMAT_VERSION}, not {version}. "
-            "Upgrade dvpp."
-        )
-    return values
-
-
-def _read_table(path: Path) -> pd.DataFrame:
-    try:
-        return pd.read_csv(path)
-    except (OSError, ValueError):
-        raise InputError(f"{path} is missing or damaged. Run the same command again.") from None

@@ -16,9 +16,10 @@ from dvpp import __version__
 from dvpp.broker.access import PLANT_USER, access_list, password_file
 from dvpp.broker.protocol import Topics
 from dvpp.errors import InputError
+from dvpp.formats import SCENARIO_FILE
 from dvpp.rule_registry import BUILT_IN_RULES
 from dvpp.scenario.layers import built_in_names
-from dvpp.scenario.saving import SCENARIO_FILE, bundle, write_bundle
+from dvpp.scenario.saving import bundle, write_bundle
 from dvpp.scenario.source import Source
 from dvpp.simulation.preparation import prepare
 from dvpp.support.names import OPERATOR

@@ -8,15 +8,14 @@ from typing import NamedTuple
 from dvpp.errors import InputError, Stopped
 from dvpp.experiments.observer import Observer, WarningsByRun
 from dvpp.experiments.run import Options, Run, with_one_crew
+from dvpp.formats import COMPARISON_INDEX, COMPARISON_TABLE, REPORT_FILE, SCENARIO_FILE
 from dvpp.results import folders
+from dvpp.results.indexes import write_index
 from dvpp.results.tables import Row, summary_row, write_csv
 from dvpp.scenario.rule_classes import rule_label
 from dvpp.scenario.source import Source
 from dvpp.simulation.preparation import prepare
-from dvpp.support.files import write_json, write_text
-
-COMPARISON_TABLE = "comparison.csv"
-COMPARISON_INDEX = "comparison.json"
+from dvpp.support.files import write_text
 
 
 class Variant(NamedTuple):
@@ -32,7 +31,7 @@ def run_variants(
     folders.require_free(folder, options.overwrite)
     observer.progress("design and compile", 0, None)
     for name, variant in variants.items():
-        folders.require_free(folder / name, options.overwrite, ["scenario.toml"])
+        folders.require_free(folder / name, options.overwrite, [SCENARIO_FILE])
         prepare(variant.source)
     observer.progress("design and compile", 1, 1)
     rows, by_run = [], WarningsByRun(observer)
@@ -48,8 +47,7 @@ def run_variants(
                 raise run.failure
         by_run.release()
         write_csv(folder / COMPARISON_TABLE, rows)
-        index = {"format_version": folders.RESULT_FORMAT_VERSION, "runs": list(variants)}
-        write_json(folder / COMPARISON_INDEX, index)
+        write_index(folder / COMPARISON_INDEX, {"runs": list(variants)})
     return rows
 
 
@@ -69,5 +67,5 @@ def compare(
     if options.report:
         from dvpp.report.comparison_report import comparison_report
 
-        write_text(folder / folders.REPORT_FILE, comparison_report(source, folder, rows))
+        write_text(folder / REPORT_FILE, comparison_report(source, folder, rows))
     return rows

@@ -6,7 +6,7 @@ from typing import Any
 from dvpp.experiments.compare import Variant, run_variants
 from dvpp.experiments.observer import Observer
 from dvpp.experiments.run import Options
-from dvpp.results import folders
+from dvpp.formats import REPORT_FILE
 from dvpp.results.tables import Row
 from dvpp.rule_registry import DEFAULT_COMPARISON
 from dvpp.scenario.source import Source
@@ -46,5 +46,5 @@ def demo(folder: Path, options: Options, observer: Observer) -> list[Row]:
         from dvpp.report.demo_report import demo_report
 
         conditions = {name: text for name, (text, _) in _CONDITIONS.items()}
-        write_text(folder / folders.REPORT_FILE, demo_report(folder, rows, conditions))
+        write_text(folder / REPORT_FILE, demo_report(folder, rows, conditions))
     return rows

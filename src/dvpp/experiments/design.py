@@ -5,11 +5,13 @@ from pathlib import Path
 from dvpp.analysis.design_evidence import evidence, table
 from dvpp.errors import InputError, about
 from dvpp.experiments.run import Options
+from dvpp.formats import DESIGN_INDEX, DESIGN_TABLE, REPORT_FILE
 from dvpp.results import folders
+from dvpp.results.indexes import write_index
 from dvpp.results.tables import Row, write_csv
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
-from dvpp.support.files import write_json, write_text
+from dvpp.support.files import write_text
 
 
 def designed_plan(source: Source) -> Plan:
@@ -24,14 +26,12 @@ def design(source: Source, folder: Path, options: Options) -> list[Row]:
     folders.require_free(folder, options.overwrite)
     plan = designed_plan(source)
     entries = evidence(plan)
-    exported = {"format_version": folders.RESULT_FORMAT_VERSION, "tick_s": plan.scenario.tick_s}
+    exported = {"tick_s": plan.scenario.tick_s, "controllers": entries}
     with folders.claimed(folder, options.overwrite):
-        write_csv(folder / "design.csv", table(entries))
-        write_json(folder / "design.json", {**exported, "controllers": entries})
+        write_csv(folder / DESIGN_TABLE, table(entries))
+        write_index(folder / DESIGN_INDEX, exported)
     if options.report:
         from dvpp.report.design_report import design_report
 
-        write_text(
-            folder / folders.REPORT_FILE, design_report(source, plan, entries, table(entries))
-        )
+        write_text(folder / REPORT_FILE, design_report(source, plan, entries, table(entries)))
     return table(entries)

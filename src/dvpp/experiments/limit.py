@@ -14,17 +14,17 @@ from dvpp.errors import Diverged, InputError, about
 from dvpp.experiments.limit_search import Steps, round_resolution, search
 from dvpp.experiments.observer import Observer
 from dvpp.experiments.run import Options, Run, with_one_crew
+from dvpp.formats import LIMIT_INDEX, LIMIT_TABLE, REPORT_FILE
 from dvpp.report.verdicts import limit_verdict
 from dvpp.report.wording import METRIC_LABELS
 from dvpp.results import folders
+from dvpp.results.indexes import write_index
 from dvpp.results.tables import Row, summary_row, write_csv
 from dvpp.scenario.saving import bundle, write_bundle
 from dvpp.scenario.source import Source
 from dvpp.simulation.preparation import prepare
-from dvpp.support.files import write_json, write_text
+from dvpp.support.files import write_text
 
-LIMIT_TABLE = "limit.csv"
-LIMIT_INDEX = "limit.json"
 _MULTIPLES_OF_THE_TICK = ("adaptation.period_ms", "record_ms")
 _FINEST_RESOLUTION = 1e-9
 
@@ -83,7 +83,6 @@ def limit(
     table = [rows[each] for each in sorted(rows)]
     value, first_failing = (None if x is None else kind(x) for x in finding[1:])
     found = {
-        "format_version": folders.RESULT_FORMAT_VERSION,
         "outcome": finding.outcome,
         "value": value,
         "first_failing": first_failing,
@@ -94,11 +93,11 @@ def limit(
     found["verdict"] = limit_verdict(found, table)
     for text in found["warnings"]:
         observer.warn(text)
-    write_json(folder / LIMIT_INDEX, found)
+    write_index(folder / LIMIT_INDEX, found)
     if options.report:
         from dvpp.report.limit_report import limit_report
 
-        write_text(folder / folders.REPORT_FILE, limit_report(source, found, table))
+        write_text(folder / REPORT_FILE, limit_report(source, found, table))
     return found, table
 
 

@@ -7,6 +7,7 @@ from dvpp.errors import RunError
 from dvpp.experiments.compare import Variant, run_variants
 from dvpp.experiments.observer import Observer
 from dvpp.experiments.run import Options
+from dvpp.formats import REPORT_FILE
 from dvpp.results import folders
 from dvpp.results.tables import Row
 from dvpp.scenario.source import Source
@@ -37,6 +38,6 @@ def paper(folder: Path, options: Options, observer: Observer) -> list[Row]:
         from dvpp.report.paper_report import paper_report
 
         observer.progress("figures", 0, None)
-        write_text(folder / folders.REPORT_FILE, paper_report(sources, folder))
+        write_text(folder / REPORT_FILE, paper_report(sources, folder))
         observer.progress("figures", 1, 1)
     return rows

@@ -15,11 +15,13 @@ from dvpp.analysis.adequacy import adequacy_warnings
 from dvpp.analysis.stability import check_stability
 from dvpp.errors import RunError, Stopped, describe
 from dvpp.experiments.observer import Observer, stoppable
+from dvpp.formats import REPORT_FILE, SCENARIO_FILE, SUMMARY_FILE
 from dvpp.live.control import Live
 from dvpp.results import folders
+from dvpp.results.indexes import write_index
 from dvpp.results.timeseries import TimeseriesWriter
 from dvpp.scenario.idle_keys import idle_key_warnings, late_event_warnings
-from dvpp.scenario.saving import SCENARIO_FILE, bundle, write_bundle
+from dvpp.scenario.saving import bundle, write_bundle
 from dvpp.scenario.schema import Scenario
 from dvpp.scenario.source import Source
 from dvpp.simulation.crew import Crew
@@ -30,7 +32,7 @@ from dvpp.simulation.recording.recorder import Recorder, Sink
 from dvpp.simulation.recording.room import starting_room_warnings
 from dvpp.simulation.wiring import Wiring, open_transport
 from dvpp.support.event_loop import run_to_end
-from dvpp.support.files import write_json, write_text
+from dvpp.support.files import write_text
 
 _TICKS_BETWEEN_CHECKS = 100
 _NOTABLE_LAG_S = 0.5
@@ -112,7 +114,7 @@ class Run:
                     with self._failing_the_run():
                         self._save_events(recorder.next_tick - 1)
                 summary = self._summary(recorder)
-                write_json(self._folder / folders.SUMMARY_FILE, summary)
+                write_index(self._folder / SUMMARY_FILE, summary)
             if self._options.report and recorder.next_tick > 1:
                 self._write_report(summary)
         return summary
@@ -157,7 +159,7 @@ class Run:
         plan = Plan(self._as_run(None), plan.inputs, plan.rule) if self._live else plan
         page = run_report(self._source, plan, self._folder, summary)
         with self._failing_the_run():
-            write_text(self._folder / folders.REPORT_FILE, page)
+            write_text(self._folder / REPORT_FILE, page)
 
     async def _simulate(self, recorder: Recorder, raise_if_stopped: Callable[[], None]) -> None:
         scenario, live, observer = self.plan.scenario, self._live, self._observer
@@ -235,7 +237,6 @@ class Run:
             if live.lag_max_s > _NOTABLE_LAG_S:
                 self._warn(f"the run fell up to {live.lag_max_s:.1f} s behind real time.")
         return {
-            "format_version": folders.RESULT_FORMAT_VERSION,
             "dvpp_version": __version__,
             "status": "failed" if self.failure else "completed",
             "error": str(self.failure) if self.failure else None,

@@ -14,19 +14,12 @@ from dvpp import __version__
 from dvpp.errors import Diverged, InputError, RunError, describe
 from dvpp.experiments.observer import Observer, stoppable
 from dvpp.experiments.run import Options, Run
+from dvpp.formats import REPORT_FILE, SCENARIO_FILE, SWEEP_TABLE
 from dvpp.results import folders
-from dvpp.results.sweep_folder import (
-    SWEEP_TABLE,
-    Files,
-    begin,
-    digest_of,
-    files_of_a_run,
-    row_path,
-    saved_row,
-)
+from dvpp.results.sweep_folder import Files, begin, digest_of, files_of_a_run, row_path, saved_row
 from dvpp.results.tables import Row, summary_row, warning_summaries, write_csv
 from dvpp.scenario.rule_classes import rule_label
-from dvpp.scenario.saving import SCENARIO_FILE, write_bundle
+from dvpp.scenario.saving import write_bundle
 from dvpp.scenario.source import Source
 from dvpp.simulation.wiring import wiring_for
 from dvpp.support.files import write_json, write_text
@@ -84,7 +77,7 @@ def sweep(
             from dvpp.report.sweep_report import sweep_report
 
             page = sweep_report(source, list(vary), rows, warnings)
-            write_text(folder / folders.REPORT_FILE, page)
+            write_text(folder / REPORT_FILE, page)
     return list(vary), rows
 
 

@@ -12,22 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dvpp.errors import InputError
-
-REPORT_FILE = "report.html"
-SUMMARY_FILE = "summary.json"
-RESULT_FORMAT_VERSION = 1
-# Any of these marks a folder that holds results.
-_RESULT_NAMES = (
-    *(
-        REPORT_FILE,
-        SUMMARY_FILE,
-        "timeseries.csv",
-        "timeseries.partial.csv",
-        "timeseries.older.csv",
-    ),
-    *("comparison.csv", "comparison.json", "sweep.csv", "sweep.json", "sweep-rows"),
-    *("design.json", "design.csv", "limit.json", "limit.csv"),
-)
+from dvpp.formats import RESULT_NAMES
 
 
 def default_folder(title: str) -> Path:
@@ -50,7 +35,7 @@ def default_folder(title: str) -> Path:
 def require_free(folder: Path, overwrite: bool, also: Iterable[str] = ()) -> None:
     """`also` names further files that would be replaced."""
     _require_no_file(folder)
-    taken = [name for name in (*_RESULT_NAMES, *also) if (folder / name).exists()]
+    taken = [name for name in (*RESULT_NAMES, *also) if (folder / name).exists()]
     if taken and not overwrite:
         raise InputError(
             f"--out: {folder} already holds {taken[0]}. Choose another folder, or add --overwrite."
@@ -110,7 +95,7 @@ def _lock(folder: Path) -> int | None:
     return descriptor
 
 
-def clear(folder: Path, names: Iterable[str] = _RESULT_NAMES) -> None:
+def clear(folder: Path, names: Iterable[str] = RESULT_NAMES) -> None:
     with _writing_to(folder):
         for path in (folder / name for name in names):
             if path.is_dir():
@@ -123,7 +108,7 @@ def _writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        is_a_result = Path(error.filename or "").name in _RESULT_NAMES
+        is_a_result = Path(error.filename or "").name in RESULT_NAMES
         fix = (
             f"Close any program that has {error.filename} open" if is_a_result else "Choose another"
         )

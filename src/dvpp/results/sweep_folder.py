@@ -9,15 +9,20 @@ from typing import Any
 
 from dvpp import __version__
 from dvpp.errors import InputError
+from dvpp.formats import (
+    INPUTS_FOLDER,
+    REPORT_FILE,
+    SCENARIO_FILE,
+    SWEEP_INDEX,
+    SWEEP_ROWS_FOLDER,
+    SWEEP_TABLE,
+)
 from dvpp.results import folders
+from dvpp.results.indexes import write_index
 from dvpp.results.tables import Row
-from dvpp.scenario.saving import INPUTS_FOLDER, SCENARIO_FILE, bundle, write_bundle
+from dvpp.scenario.saving import bundle, write_bundle
 from dvpp.scenario.source import Source
-from dvpp.support.files import write_json
 
-SWEEP_TABLE = "sweep.csv"
-SWEEP_INDEX = "sweep.json"
-_ROWS_FOLDER = "sweep-rows"
 Files = dict[str, bytes]
 Values = Mapping[str, list[Any]]
 
@@ -33,7 +38,7 @@ def digest_of(files: Files) -> str:
 
 
 def row_path(folder: Path, digest: str) -> Path:
-    return folder / _ROWS_FOLDER / f"{digest}.json"
+    return folder / SWEEP_ROWS_FOLDER / f"{digest}.json"
 
 
 def saved_row(path: Path) -> Row | None:
@@ -60,17 +65,16 @@ def begin(
     if overwrite:
         folders.clear(folder)
     # Until the sweep is whole again, there is no table.
-    folders.clear(folder, [SWEEP_TABLE, folders.REPORT_FILE])
-    (folder / _ROWS_FOLDER).mkdir(exist_ok=True)
+    folders.clear(folder, [SWEEP_TABLE, REPORT_FILE])
+    (folder / SWEEP_ROWS_FOLDER).mkdir(exist_ok=True)
     write_bundle(files, folder)
     index = {
-        "format_version": folders.RESULT_FORMAT_VERSION,
         "dvpp_version": __version__,
         "keys": list(values),
         "values": values,
         "runs": digests,
     }
-    write_json(folder / SWEEP_INDEX, index)
+    write_index(folder / SWEEP_INDEX, index)
 
 
 def _what_changed(folder: Path, source: Source, values: Values, digests: list[str]) -> str:

@@ -8,13 +8,11 @@ import msgspec
 import numpy as np
 
 from dvpp.errors import RunError, describe
+from dvpp.formats import OLDER_FILE, PARTIAL_FILE, TIMESERIES_FILE
 from dvpp.support.arrays import Floats
 from dvpp.support.files import move
 
 Columns = dict[str, Floats]
-TIMESERIES_FILE = "timeseries.csv"
-PARTIAL_FILE = "timeseries.partial.csv"
-OLDER_FILE = "timeseries.older.csv"
 
 
 class TimeseriesWriter:

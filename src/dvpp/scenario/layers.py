@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from dvpp.errors import InputError, about, suggest
+from dvpp.formats import SCENARIO_FILE, SCENARIOS
 from dvpp.readers.text import decode, garbled_line, read_bytes
 from dvpp.scenario.link_profiles import PROFILE_KEYS, apply_link_profile
 from dvpp.scenario.rule_classes import reference_to
-from dvpp.scenario.schema import FORMAT_VERSION
 from dvpp.support.limits import MAX_EXTENDS_DEPTH, MAX_SCENARIO_MB
 
 _BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
@@ -165,12 +165,11 @@ def _parse(path: Path) -> dict[str, Any]:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         raise InputError(f"it is not valid TOML: {error}. {_syntax_hint(line)}") from None
-    version = values.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"format_version: this dvpp reads up to {FORMAT_VERSION}, not {version}. Upgrade dvpp."
-        )
-    return values
+    version = values.get("format_version", 1)
+    if type(version) is not int or version < 1:  # The schema names such a mistake.
+        return values
+    values.pop("format_version", None)
+    return SCENARIOS.upgraded(SCENARIO_FILE, values, version)
 
 
 def _syntax_hint(line: str) -> str:

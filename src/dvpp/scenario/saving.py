@@ -6,13 +6,11 @@ from typing import Any
 
 import tomli_w
 
+from dvpp.formats import INPUTS_FOLDER, SCENARIO_FILE
 from dvpp.readers.inputs import Inputs
 from dvpp.scenario.layers import file_references
 from dvpp.scenario.schema import Scenario
 from dvpp.support.files import write_bytes
-
-SCENARIO_FILE = "scenario.toml"
-INPUTS_FOLDER = "inputs"
 
 
 def to_toml(scenario: Scenario) -> str:

@@ -12,7 +12,6 @@ from dvpp.scenario.generated import Fleet, Weather
 from dvpp.support.fields import Milliseconds, Name, Pair, Positive, Probability, Table
 from dvpp.support.limits import MAX_DEVICES, MAX_DURATION_S
 
-FORMAT_VERSION = 1
 Topology = Literal["ring", "line", "star", "complete", "random_regular", "small_world", "geometric"]
 
 
