@@ -7,6 +7,7 @@ from support import event
 from dvpp.agents.host import Host
 from dvpp.network.graphs import as_fault
 from dvpp.scenario.source import Source
+from dvpp.simulation.host_configs import host_config
 from dvpp.simulation.plan import Plan
 from dvpp.support import signals
 
@@ -34,7 +35,7 @@ def run_agents(rule, graph, nominal_mw, events, duration_s, network, seed=1, gai
     }
     plan = Plan(Source.read("nine-bus", changes).scenario)
     plan.designs = {}
-    host, applied = Host(plan.host_config(list(plan.graph)), plan.own_rule), []
+    host, applied = Host(host_config(plan, list(plan.graph)), plan.own_rule), []
     measured = np.zeros((len(devices), signals.MEASUREMENT_COUNT))
     measured[:, signals.P_MAX_MW] = nominal_mw
     pending, longest = sorted(plan.scenario.events, key=lambda each: each.at_s), 0

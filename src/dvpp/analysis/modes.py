@@ -13,6 +13,7 @@ from dvpp.errors import InputError
 from dvpp.plant import integrator
 from dvpp.plant.plant import Plant
 from dvpp.scenario.fleet import scaled
+from dvpp.simulation.host_configs import host_config
 from dvpp.simulation.plan import Plan
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
@@ -84,7 +85,7 @@ class _Loop:
         ]
         plant = Plant(plan.scenario.model_copy(update={"devices": devices}), np.array(p_max_mw))
         plant.tolerance = 1e-11
-        controllers = Controllers(plan.host_config(list(devices)))
+        controllers = Controllers(host_config(plan, list(devices)))
         self._plant, self._controllers = plant, controllers
         # The frame turns with the slack machine, so that machine's angle is no state.
         fixed = plan.scenario.grid.slack, "rotor angle"

@@ -21,6 +21,7 @@ from dvpp.rule_registry import BUILT_IN_RULES
 from dvpp.scenario.layers import built_in_names
 from dvpp.scenario.saving import bundle, write_bundle
 from dvpp.scenario.source import Source
+from dvpp.simulation.host_configs import agents_by_host
 from dvpp.simulation.preparation import prepare
 from dvpp.support.names import OPERATOR
 
@@ -49,7 +50,7 @@ class Stack:
         self._batch, self._secure = batch, secure
         self._plan, _ = prepare(source)
         # The operator is always there, since DVPP_RULE may call for it.
-        self._hosts = self._plan.hosts() | {OPERATOR: [OPERATOR]}
+        self._hosts = agents_by_host(self._plan) | {OPERATOR: [OPERATOR]}
         self._service_names = _service_names(list(self._hosts))
         is_built_in = (
             source.name in built_in_names() and Source.read(source.name).scenario == source.scenario

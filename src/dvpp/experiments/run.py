@@ -26,6 +26,7 @@ from dvpp.scenario.schema import Scenario
 from dvpp.scenario.source import Source
 from dvpp.simulation.crew import Crew
 from dvpp.simulation.engine import Engine
+from dvpp.simulation.host_configs import agents_by_host, rule_warnings
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.preparation import prepare
 from dvpp.simulation.recording.recorder import Recorder, Sink
@@ -81,7 +82,8 @@ class Run:
         self._warnings: list[str] = []
         for text in (
             *self._stability.warnings,
-            *self.plan.warnings(),
+            *self.plan.warnings,
+            *rule_warnings(self.plan),
             *adequacy_warnings(self.plan),
             *starting_room_warnings(self.plan),
             *self._plant.warnings,
@@ -167,7 +169,7 @@ class Run:
         total_s = None if self._options.forever else scenario.duration_s
         wiring = self._options.wiring
         if wiring.run_id:
-            observer.tell(f"Waiting for the agents: {', '.join(self.plan.hosts())}")
+            observer.tell(f"Waiting for the agents: {', '.join(agents_by_host(self.plan))}")
         async with open_transport(self.plan, wiring, bool(live), raise_if_stopped) as transport:
             engine = self._engine = Engine(self.plan, self._plant, recorder, transport)
 

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from dvpp.agents.host import Host, Traffic
 from dvpp.network.faults import Fault
+from dvpp.simulation.host_configs import host_config
 from dvpp.simulation.plan import Plan
 from dvpp.support.arrays import Floats
 
@@ -40,7 +41,7 @@ class Transport(Protocol):
 
 class LocalTransport:
     def __init__(self, plan: Plan) -> None:
-        self._host = Host(plan.host_config(list(plan.graph)), plan.own_rule)
+        self._host = Host(host_config(plan, list(plan.graph)), plan.own_rule)
         self._host.controllers.warm_up()
         self.outputs = self._host.controllers.outputs
 

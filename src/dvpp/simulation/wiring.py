@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from dvpp.broker.address import Address, parse_address
 from dvpp.errors import InputError, Stopped, describe, suggest
 from dvpp.simulation.crew import Crew
+from dvpp.simulation.host_configs import agents_by_host, host_config
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.transport import LocalTransport, Transport
 
@@ -57,11 +58,11 @@ async def open_transport(
     hosts = [
         RemoteHost(
             name,
-            plan.host_config(agents),
+            host_config(plan, agents),
             [plan.rows[a] for a in agents if a in plan.rows],
             set(needs),
         )
-        for name, agents in plan.hosts().items()
+        for name, agents in agents_by_host(plan).items()
     ]
     keys = plan.scenario.deployment
     packet_bytes = round(keys.message_kb * 1000)
