@@ -3,7 +3,8 @@ import pytest
 from support import case2, cloud, event
 
 import dvpp
-from dvpp.plant import converter, integrator, machine
+from dvpp.models.generator import Terminal
+from dvpp.models.stabilisers.generic import GenericStabiliser
 from dvpp.scenario.source import Source
 from dvpp.simulation.preparation import prepare
 from dvpp.support import signals
@@ -19,8 +20,9 @@ def test_power_flow_matches_the_published_one():
     assert abs(voltages[3:]) == pytest.approx(
         [1.0022, 0.9934, 0.9899, 1.0081, 1.0028, 1.0086], abs=5e-5
     )
-    states = plant.state[-3 * machine.STATES :].reshape(3, -1)
-    assert 210 * states[:, machine.REGULATOR] == pytest.approx([1.2857, 1.1276, 1.1233], abs=5e-5)
+    states = dict(zip(plant.state_names(), plant.get_state(), strict=True))
+    e_fields = [210 * states[name, "exciter"] for name in powers]
+    assert e_fields == pytest.approx([1.2857, 1.1276, 1.1233], abs=5e-5)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +73,9 @@ def test_the_current_limit_holds_and_leaves_no_windup():
 
 def test_a_nan_stops_the_plant_with_the_time_and_the_device():
     plan, plant = prepare(Source.read("case2"))
-    plant.state[plant.state_names.index(("wind", converter.STATE_NAMES[converter.V_DC]))] = np.nan
+    state = plant.get_state()
+    state[plant.state_names().index(("wind", "dc link voltage"))] = np.nan
+    plant.set_state(state)
     with pytest.raises(dvpp.RunError, match=r"at 1\.5 s .*'wind'"):
         plant.advance(300, np.zeros((len(plan.rows), signals.OUTPUT_COUNT)))
 
@@ -88,12 +92,8 @@ def test_a_collapse_fails_the_run_and_keeps_the_recording(tmp_path):
 
 @pytest.mark.parametrize("speed_pu", [0.9, 1.1])
 def test_the_stabiliser_is_limited_to_0_15_pu(speed_pu):
-    _, plant = prepare(Source.read("nine-bus"))
-    state, rate = plant.state.copy(), np.zeros_like(plant.state)
-    state[plant.state_names.index(("sg1", "stabiliser sensor"))] = speed_pu - 1
-    integrator.unit_rates(plant.model, state, rate, np.zeros(len(plant.model.buses), complex))
-    # At rest the regulator's error is its state, so its rate is the stabiliser's output over 1 ms.
-    output_pu = 0.001 * rate[plant.state_names.index(("sg1", "exciter"))]
+    stabiliser, x = GenericStabiliser(), np.array([speed_pu - 1, 0, 0, 0])
+    output_pu = stabiliser.rates(stabiliser, x, np.zeros(4), Terminal(1, 1, 0, 1, 0))
     assert output_pu == pytest.approx(0.15 * np.sign(speed_pu - 1))
 
 

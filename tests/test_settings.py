@@ -11,6 +11,7 @@ from support import INPUTS, ROOT, case2, cloud, event
 
 import dvpp
 from dvpp.cli.options import parse_changes, parse_vary
+from dvpp.models.registry import MODELS
 from dvpp.scenario.link_profiles import LINK_PROFILES
 from dvpp.scenario.loading import json_schema
 from dvpp.scenario.source import Source
@@ -45,10 +46,14 @@ KEYS = leaves(VALUES)
 
 def test_that_scenario_has_every_key_of_the_schema():
     schema = json_schema()
-    tables = [schema, *schema["$defs"].values()]
+    # test_models.py covers the tables of a generator's models.
+    tables = [
+        schema,
+        *(each for each in schema["$defs"].values() if "model" not in each["properties"]),
+    ]
     used = {part for key in KEYS for part in key.split(".")}
     # Each of these excludes a key that it has, or is tested below.
-    others = {"extends", "vary", "profile", "edges", "topology", "format_version"}
+    others = {"extends", "vary", "profile", "edges", "topology", "format_version", *MODELS}
     assert {key for table in tables for key in table["properties"]} - used == others
 
 

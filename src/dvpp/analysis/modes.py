@@ -10,17 +10,16 @@ import numpy as np
 
 from dvpp.agents.matching import Controllers
 from dvpp.errors import InputError
-from dvpp.plant import integrator
 from dvpp.plant.plant import Plant
 from dvpp.scenario.fleet import scaled
 from dvpp.simulation.host_configs import host_config
 from dvpp.simulation.plan import Plan
-from dvpp.support import signals
 from dvpp.support.arrays import Floats
 from dvpp.support.names import CHANNELS
 
 MAX_STATES = 3000
 _NUDGE = 1e-6
+_NEWTON_TOLERANCE = 1e-11
 _UNSTABLE_ABOVE_PER_S = 1e-3
 # Modes that shrink by more than this in one tick are gone before an agent can see them.
 _LEAST_RADIUS = 1e-2
@@ -83,54 +82,37 @@ class _Loop:
         p_max_mw = [
             plan.starting_p_max_mw[plan.rows[name]] * size for name, size in weights.items()
         ]
-        plant = Plant(plan.scenario.model_copy(update={"devices": devices}), np.array(p_max_mw))
-        plant.tolerance = 1e-11
-        controllers = Controllers(host_config(plan, list(devices)))
-        self._plant, self._controllers = plant, controllers
-        # The frame turns with the slack machine, so that machine's angle is no state.
-        fixed = plan.scenario.grid.slack, "rotor angle"
-        places = [
-            (plant.state, at, name) for at, name in enumerate(plant.state_names) if name != fixed
-        ]
-        for row, device in enumerate(devices):
-            if plant.model.converters["holds_reactive_power"][row]:
-                name = device, "reactive power control"
-                places.append((plant.model.converters["q_integral"], row, name))
-                places.append((plant.measured[row], signals.POWER + 1, name))
-            for channel, label in enumerate(CHANNELS):
-                if order := controllers.channels["order"][row, channel]:
-                    model, own = (device, f"{label} reference"), (device, f"{label} controller")
-                    places += [(controllers.states[row, channel], at, model) for at in range(order)]
-                    places.append((controllers.channels["last_reference"][row], channel, model))
-                    places.append((controllers.channels["sigma"][row], channel, own))
-                    places.append((controllers.outputs[row], signals.COMMAND + channel, own))
-        if len(places) > MAX_STATES:
+        lumped = plan.scenario.model_copy(update={"devices": devices})
+        self._plant = Plant(lumped, np.array(p_max_mw), _NEWTON_TOLERANCE)
+        self._controllers = Controllers(host_config(plan, list(devices)))
+        names = self._plant.state_names()
+        self._plant_states = len(names)
+        names += self._controllers.state_names()
+        if len(names) > MAX_STATES:
             raise InputError(
-                f"the loop has {len(places)} states, and modes are found for up to {MAX_STATES}. "
+                f"the loop has {len(names)} states, and modes are found for up to {MAX_STATES}. "
                 "Make similar devices equal in per unit, so that they can be lumped."
             )
-        self._places = [(array, at) for array, at, _ in places]
-        self.names = [" ".join(name).removesuffix(" d").removesuffix(" q") for _, _, name in places]
+        self.names = [" ".join(name).removesuffix(" d").removesuffix(" q") for name in names]
 
     def jacobian(self) -> Floats:
-        plant, controllers = self._plant, self._controllers
-        arrays = [plant.work, plant.readings, plant.model.converters]
-        arrays += [controllers.states, controllers.channels, controllers.outputs]
-        plant.work[integrator.SLOPE] = 0
-        at_rest = [array.copy() for array in arrays]
-
-        def after_tick(array: Floats, at: int, nudge: float) -> Floats:
-            for changed, saved in zip(arrays, at_rest, strict=True):
-                changed[...] = saved
-            array[at] += nudge
-            plant.advance(0, controllers.outputs)
-            controllers.step(plant.measured)
-            return np.array([array[at] for array, at in self._places])
-
+        """How the state after a tick depends on the state before it, by central differences."""
+        at_rest = self._state()
         changes = [
-            after_tick(*place, _NUDGE) - after_tick(*place, -_NUDGE) for place in self._places
+            self._after_tick(at_rest + nudge) - self._after_tick(at_rest - nudge)
+            for nudge in _NUDGE * np.eye(len(at_rest))
         ]
         return np.array(changes).T / (2 * _NUDGE)
+
+    def _state(self) -> Floats:
+        return np.concatenate([self._plant.get_state(), self._controllers.get_state()])
+
+    def _after_tick(self, state: Floats) -> Floats:
+        self._plant.set_state(state[: self._plant_states])
+        self._controllers.set_state(state[self._plant_states :])
+        self._plant.advance(0, self._controllers.outputs)
+        self._controllers.step(self._plant.measured)
+        return self._state()
 
 
 def _representatives(plan: Plan) -> dict[str, float]:

@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import math
 from collections.abc import Iterable
-from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -69,7 +68,8 @@ def _has_duty(inputs: DesignInputs) -> bool:
 
 
 def _cached(inputs: DesignInputs, key: bytes) -> ControllerDesign:
-    digest = hashlib.sha256(source_digest(Path(__file__).parent).encode() + key).hexdigest()
+    code = source_digest("control", "models/converters/constants.py")
+    digest = hashlib.sha256(code.encode() + key).hexdigest()
     path = cache_folder() / "designs" / f"{digest[:32]}.json"
     with contextlib.suppress(OSError, msgspec.DecodeError):
         return msgspec.json.decode(path.read_bytes(), type=ControllerDesign)

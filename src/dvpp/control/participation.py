@@ -38,6 +38,10 @@ class Participation:
             for name, machine in scenario.machines.items()
             if machine.dvpp == dvpp and channel == "fp"
         }
+        self._governors = {
+            name: machine.generator().governor.response(machine.p_mw / machine.rating_mva)
+            for name, machine in self._machines.items()
+        }
         self.lowpass = self._with_role("lowpass")
         self._basis = scenario.adaptation.basis
         self._ranges = OperatingRanges(self._devices[name].dispatch for name in self.lowpass)
@@ -186,13 +190,13 @@ class Participation:
 
     def _machine(self, diagram: Diagram, name: str) -> Floats:
         signal = diagram.input * self._machine_dc_gain(name)
-        for lead_s, lag_s in self._machines[name].governor_stages_s():
-            signal = diagram.filter(signal, [lead_s, 1.0], [lag_s, 1.0])
+        for num, den in self._governors[name].stages:
+            signal = diagram.filter(signal, num, den)
         return signal
 
     def _machine_dc_gain(self, name: str) -> float:
         machine = self._machines[name]
-        return -machine.rating_mva / self._plant.rating_mva / machine.droop_pu
+        return -machine.rating_mva / self._plant.rating_mva / self._governors[name].droop_pu
 
     def _machine_share(self) -> float:
         droop = sum(self._machine_dc_gain(name) for name in self._machines)

@@ -1,1 +1,1 @@
-"""The grid, its machines and its converters. Internal."""
+"""The grid with its generators and converters, and their integration in time. Internal."""

@@ -1,17 +1,19 @@
 """The plant as the simulation sees it: commands in, measurements out."""
 
-import math
-
 import numpy as np
 
-from dvpp.errors import Diverged, InputError
-from dvpp.models.converters.constants import CURRENT_LIMIT_PU
-from dvpp.plant import converter, grid, integrator, machine
-from dvpp.plant.jacobian import newton_matrices
-from dvpp.plant.power_flow import OperatingPoint, operating_point
+from dvpp.errors import Diverged
+from dvpp.models.converters.sampling import REACTIVE_STATES
+from dvpp.plant import grid
+from dvpp.plant.assembly import Assembly
+from dvpp.plant.outputs import Readings, lay_out
+from dvpp.plant.solver import sdirk
+from dvpp.plant.solver.jacobian import jacobian_at
+from dvpp.plant.solver.newton import Jacobian
+from dvpp.scenario.events import LoadEvent
 from dvpp.scenario.schema import Scenario
 from dvpp.support import signals
-from dvpp.support.arrays import Complexes, Floats
+from dvpp.support.arrays import Floats, Ints
 
 # The root mean square of Newton's last correction. The error that remains is far smaller.
 _TOLERANCE = 1e-6
@@ -20,155 +22,98 @@ _TICKS_BETWEEN_JACOBIANS = 40
 
 
 class Plant:
-    def __init__(self, scenario: Scenario, p_max_mw: Floats) -> None:
-        self._scenario = scenario
-        self._bus_index = grid.bus_indices(scenario.grid)
-        buses, branches = grid.build(scenario.grid)
-        steps = math.ceil(scenario.tick_ms / scenario.step_ms - 1e-9)
-        self.model = integrator.Model(
-            buses,
-            branches,
-            np.zeros(len(scenario.machines), dtype=machine.PARAMETERS),
-            np.zeros(len(scenario.devices), dtype=converter.PARAMETERS),
-            base_rad_s=2 * math.pi * scenario.grid.frequency_hz,
-            slack=list(scenario.machines).index(scenario.grid.slack),
-            step_s=scenario.tick_s / steps,
-            steps=steps,
-        )
-        self.state_names = self._state_names()
-        self.work = np.zeros((integrator.WORK_ROWS, len(self.state_names)))
-        self.state: Floats = self.work[integrator.STATE]
-        self._scratch = np.zeros((2, max(machine.STATES, 2 * len(buses))))
-        sizes = [len(p_max_mw) * signals.MEASUREMENT_COUNT, len(buses), 2 * len(scenario.machines)]
-        self._splits = np.cumsum(sizes)
-        self.readings = np.zeros(sum(sizes) + 2 * len(p_max_mw))
-        """All that is recorded, in one vector. `unpack` names its parts."""
-        self.measured = self.readings[: sizes[0]].reshape(-1, signals.MEASUREMENT_COUNT)
-        self._observed = self.readings[sizes[0] :]
-        self.p_max_mw: Floats = self.measured[:, signals.P_MAX_MW]
-        self.p_max_mw[:] = p_max_mw
-        self.tolerance = _TOLERANCE
-        self.warnings: list[str] = []
-        self._start_at_rest()
-        self._newton = newton_matrices(self.model, self.state)
-        self._jacobian_tick = 0
-        self.advance(-1, np.zeros((len(p_max_mw), signals.OUTPUT_COUNT)))
+    """The grid with its generators and converters. It starts at rest, and knows nothing of θ."""
 
-    def unpack(self, readings: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """From rows of readings: measurements, bus voltages, each machine's (speed, power) and
-        each converter's (set point, dc voltage)."""
-        measured, voltages, machines, converters = np.split(readings, self._splits, axis=1)
-        rows, devices = len(readings), len(self.measured)
-        return (
-            measured.reshape(rows, devices, signals.MEASUREMENT_COUNT),
-            voltages,
-            machines.reshape(rows, -1, 2),
-            converters.reshape(rows, devices, 2),
-        )
+    def __init__(self, scenario: Scenario, p_max_mw: Floats, tolerance: float = _TOLERANCE) -> None:
+        """`p_max_mw` has each device's capacity at the start."""
+        self._scenario, self._tolerance = scenario, tolerance
+        assembly = Assembly(scenario, p_max_mw)
+        self._equations, self._names = assembly.equations, assembly.state_names
+        self._work = np.zeros((sdirk.WORK_ROWS, len(assembly.state)))
+        self._work[sdirk.STATE] = assembly.state
+        self.warnings, self.operating_point = assembly.warnings, assembly.point
+        self.starting_pm_pu = np.array(assembly.starting_pm_pu)
+        self.q_set_pu: Floats = self._equations.converters["q_set"].copy()
 
-    def add_load(self, bus: int, p_mw: float) -> None:
-        self.model.buses["conductance"][self._bus_index[bus]] += p_mw / self._scenario.grid.base_mva
-        grid.keep_voltages_defined(self.model.buses)
-        self._newton = newton_matrices(self.model, self.state)
+        machines, devices = list(scenario.machines), list(scenario.devices)
+        self.outputs, self._shown = lay_out(assembly.bus_names, machines, devices, assembly.shown)
+        """By quantity. `named` picks them out of the readings."""
+        self.readings = np.zeros(max(output.columns.stop for output in self.outputs.values()))
+        """The measurements and the outputs after the last tick, as one vector for recording."""
+        self.measured = self.named(self.readings[None]).measured[0]
+        """[device, signal]: what the agents are given."""
+        self._output_values = self.readings[self.measured.size :]
+        self.set_capacities(np.arange(len(devices)), p_max_mw)
+
+        # The frame turns with the slack machine, so that machine's angle is no state.
+        fixed = scenario.grid.slack, "rotor angle"
+        self._free = np.flatnonzero([name != fixed for name in self._names])
+        self._holding = np.flatnonzero(self._equations.converters["holds_reactive_power"])
+        self._jacobian, self._jacobian_tick = self._new_jacobian(), 0
+        self.advance(-1, np.zeros((len(devices), signals.OUTPUT_COUNT)))
+
+    def named(self, readings: Floats) -> Readings:
+        """From copies of `readings`, one in each row."""
+        return Readings(readings, len(self.q_set_pu), self.outputs)
+
+    def set_capacities(self, devices: Ints | int, p_max_mw: Floats | float) -> None:
+        self.measured[devices, signals.P_MAX_MW] = p_max_mw
+
+    def apply(self, event: LoadEvent) -> None:
+        case, buses = self._scenario.grid, self._equations.buses
+        buses["conductance"][grid.bus_indices(case)[event.bus]] += event.p_mw / case.base_mva
+        grid.keep_voltages_defined(buses)
+        self._jacobian = self._new_jacobian()
 
     def advance(self, tick: int, commands: Floats) -> None:
-        iterations = integrator.advance(
-            self.model,
-            self._newton,
-            self.work,
-            self._scratch,
+        """Integrate over that tick, with the agents' commands held. Raises Diverged."""
+        iterations = sdirk.advance(
+            self._equations,
+            self._jacobian,
+            self._work,
             commands,
             self.measured,
-            self._observed,
-            self.tolerance,
+            self._shown,
+            self._output_values,
+            self._tolerance,
         )
-        if iterations == integrator.NOT_CONVERGED:
-            self._fail(tick)
-        if (
-            iterations > _SLOW_ITERATIONS_PER_STEP * self.model.steps
-            and tick >= self._jacobian_tick + _TICKS_BETWEEN_JACOBIANS
-        ) or iterations > 3 * _SLOW_ITERATIONS_PER_STEP * self.model.steps:
-            self._newton, self._jacobian_tick = newton_matrices(self.model, self.state), tick
+        if iterations == sdirk.NOT_CONVERGED:
+            raise self._divergence(tick)
+        slow = _SLOW_ITERATIONS_PER_STEP * self._equations.steps_per_tick
+        is_due = tick >= self._jacobian_tick + _TICKS_BETWEEN_JACOBIANS
+        if iterations > (slow if is_due else 3 * slow):
+            self._jacobian, self._jacobian_tick = self._new_jacobian(), tick
 
-    def _fail(self, tick: int) -> None:
+    def state_names(self) -> list[tuple[str, str]]:
+        """(owner, state) for all that lasts from one tick to the next."""
+        devices = list(self._scenario.devices)
+        holding = [(devices[row], "reactive power control") for row in self._holding]
+        return [self._names[at] for at in self._free] + holding * len(REACTIVE_STATES)
+
+    def get_state(self) -> Floats:
+        held = [self._equations.converters[field][self._holding] for field in REACTIVE_STATES]
+        return np.concatenate([self._work[sdirk.STATE, self._free], *held])
+
+    def set_state(self, state: Floats) -> None:
+        integrated, held = state[: len(self._free)], state[len(self._free) :]
+        self._work[sdirk.STATE, self._free], self._work[sdirk.SLOPE] = integrated, 0
+        for field, values in zip(
+            REACTIVE_STATES, held.reshape(len(REACTIVE_STATES), -1), strict=True
+        ):
+            self._equations.converters[field][self._holding] = values
+
+    def _new_jacobian(self) -> Jacobian:
+        h_s = sdirk.GAMMA * self._equations.step_s
+        return jacobian_at(self._equations, self._work[sdirk.STATE], h_s)
+
+    def _divergence(self, tick: int) -> Diverged:
         # Newton's steps have spread the trouble. Blame a NaN before them, else the fastest state.
-        first_unit = 2 * (len(self.model.buses) + len(self.model.branches))
-        motion = np.abs(self.work[integrator.SLOPE, first_unit:]) + 0 * self.state[first_unit:]
-        unit, state = self.state_names[first_unit + int(np.argmax(motion))]
-        raise Diverged(
+        first = 2 * (len(self._equations.buses) + len(self._equations.branches))
+        state, slope = self._work[sdirk.STATE, first:], self._work[sdirk.SLOPE, first:]
+        motion = np.where(np.isfinite(state), np.abs(slope), np.inf)
+        owner, name = self._names[first + int(np.argmax(motion))]
+        return Diverged(
             f"at {self._scenario.time_at(tick):g} s the plant's equations did not converge, "
-            f"worst at '{unit}' ({state}). Look for an unstable mode with `dvpp modes`, "
+            f"worst at '{owner}' ({name}). Look for an unstable mode with `dvpp modes`, "
             "or try a smaller event or step_ms."
         )
-
-    def _state_names(self) -> list[tuple[str, str]]:
-        """(unit, state) for each entry of the state vector."""
-        buses = [f"bus{number}" for number in self._bus_index]
-        branches = [
-            f"{buses[start]} load" if end == grid.GROUND else f"{buses[start]}-{buses[end]}"
-            for start, end in self.model.branches[["start", "end"]]
-        ]
-        return [
-            *((name, f"voltage {axis}") for name in buses for axis in "dq"),
-            *((name, f"current {axis}") for name in branches for axis in "dq"),
-            *((name, state) for name in self._scenario.machines for state in machine.STATE_NAMES),
-            *((name, state) for name in self._scenario.devices for state in converter.STATE_NAMES),
-        ]
-
-    def _start_at_rest(self) -> None:
-        scenario, model = self._scenario, self.model
-        admittance = grid.admittance_matrix(model.buses, model.branches, 1j)
-        self.operating_point = self._feasible_point(admittance)
-        voltages, powers_mva = self.operating_point
-        drops = grid.incidence(model.buses, model.branches) @ voltages
-        phasors = np.concatenate([voltages, drops * grid.branch_admittances(model.branches, 1j)])
-        at = 2 * len(phasors)
-        self.state[:at] = phasors.view(float)
-        for (name, unit), record in zip(scenario.machines.items(), model.machines, strict=True):
-            power = self._place(record, unit.bus, unit.rating_mva, powers_mva[name])
-            machine.initialise(unit, record, self.state[at:], voltages[record["bus"]], power)
-            at += machine.STATES
-            if abs(power) > 1 + 1e-9 or power.real < 0:
-                self.warnings.append(
-                    f"machines.{name}: it starts at {powers_mva[name].real:.1f} MW and "
-                    f"{powers_mva[name].imag:.1f} Mvar, outside its rating."
-                )
-        for (name, device), record in zip(scenario.devices.items(), model.converters, strict=True):
-            dvpp = scenario.dvpps[device.dvpp]
-            power = self._place(record, dvpp.bus, device.rating_mva, powers_mva[name])
-            converter.initialise(device, record, self.state[at:], voltages[record["bus"]], power)
-            record["holds_reactive_power"] = not dvpp.t_des_vq or device.role_vq == "none"
-            at += converter.STATES
-
-    def _feasible_point(self, admittance: Complexes) -> OperatingPoint:
-        """A DVPP that is too small to hold its bus at the default voltage starts from 0 Mvar."""
-        scenario = self._scenario
-        while True:
-            point = operating_point(scenario, admittance, self.p_max_mw)
-            name = next((name for name in scenario.devices if self._is_overloaded(name, point)), "")
-            if not name:
-                return point
-            key, asked_mva = scenario.devices[name].dvpp, abs(point.powers_mva[name])
-            dvpp = scenario.dvpps[key]
-            if dvpp.v_pu != 1 or dvpp.q_mvar is not None or not point.powers_mva[name].imag:
-                raise InputError(
-                    f"devices.{name}: the power flow asks {asked_mva:.1f} MVA of it, beyond its "
-                    f"current limit. Raise rating_mva, or let dvpps.{key} start from a smaller "
-                    "q_mvar, without a v_pu."
-                )
-            self.warnings.append(
-                f"dvpps.{key}: it is too small to hold its bus at 1 pu, so it starts from 0 Mvar. "
-                f"Set dvpps.{key}.q_mvar to choose that yourself."
-            )
-            dvpps = {**scenario.dvpps, key: dvpp.model_copy(update={"q_mvar": 0.0})}
-            scenario = scenario.model_copy(update={"dvpps": dvpps})
-
-    def _is_overloaded(self, name: str, point: OperatingPoint) -> bool:
-        device = self._scenario.devices[name]
-        voltage = point.voltages[self._bus_index[self._scenario.dvpps[device.dvpp].bus]]
-        return bool(abs(point.powers_mva[name] / voltage) / device.rating_mva > CURRENT_LIMIT_PU)
-
-    def _place(self, record: np.void, bus: int, rating_mva: float, power_mva: complex) -> complex:
-        record["bus"], record["base_rad_s"] = self._bus_index[bus], self.model.base_rad_s
-        record["rating_pu"] = rating_mva / self._scenario.grid.base_mva
-        return power_mva / rating_mva

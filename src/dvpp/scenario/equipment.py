@@ -1,4 +1,4 @@
-"""The tables that describe hardware: grid, machines, DVPPs and devices."""
+"""The tables that describe hardware: grid, DVPPs and devices."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -6,11 +6,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dvpp.models.converters.operating_range import Dispatch
-from dvpp.support.fields import BusNumber, Name, NonNegative, Positive, Table, with_defaults
+from dvpp.support.fields import (
+    BusNumber,
+    Name,
+    NonNegative,
+    Positive,
+    Table,
+    Voltage,
+    with_defaults,
+)
 from dvpp.support.limits import MAX_BUSES
 
 Role = Literal["lowpass", "bandpass", "highpass", "none"]
-Voltage = Annotated[float, Field(ge=0.8, le=1.2)]
 Coefficients = Annotated[list[float], Field(min_length=1, max_length=9)]
 TimeConstant = Annotated[float, Field(ge=0.001, le=1000)]
 
@@ -41,91 +48,6 @@ class Grid(Table):
     buses: Annotated[list[Bus], Field(min_length=1, max_length=MAX_BUSES)]
     branches: list[Branch] = []
     loads: list[Load] = []
-
-
-class Windings(Table):
-    r_stator_pu: NonNegative = 0.00285
-    l_leakage_pu: Positive = 0.114
-    l_md_pu: Positive = 1.19
-    l_mq_pu: Positive = 0.36
-    r_field_pu: Positive = 0.000579
-    l_field_pu: Positive = 0.114
-    r_kd_pu: Positive = 0.0652
-    l_kd_pu: Positive = 0.5134
-    r_kq1_pu: Positive = 0.0287
-    l_kq1_pu: Positive = 0.2553
-    r_kq2_pu: Positive = 0.007765
-    l_kq2_pu: Positive = 0.9167
-
-
-_MACHINE_DEFAULTS: dict[str, dict[str, Any]] = {
-    "hydro": {
-        "inertia_s": 6.0,
-        "friction_pu": 0.0032,
-        "transient_droop_pu": 0.38,
-        "reset_s": 5.0,
-        "water_s": 1.0,
-    },
-    "steam": {
-        "inertia_s": 13.0,
-        "friction_pu": 0.0,
-        "chest_s": 0.5,
-        "reheat_s": 7.0,
-        "high_pressure_fraction": 0.3,
-    },
-}
-
-
-class Machine(Table):
-    kind: Literal["hydro", "steam"]
-    bus: BusNumber
-    rating_mva: Positive
-    p_mw: NonNegative = 0.0
-    v_pu: Voltage = 1.0
-    dvpp: Name | None = None
-    in_service: bool = True
-    inertia_s: Positive = 6.0
-    friction_pu: NonNegative = 0.0
-    droop_pu: Positive = 0.03
-    governor_s: Positive = 0.2
-    transient_droop_pu: Positive | None = None
-    reset_s: Positive | None = None
-    water_s: Positive | None = None
-    chest_s: Positive | None = None
-    reheat_s: Positive | None = None
-    high_pressure_fraction: Annotated[float, Field(ge=0, le=1)] | None = None
-    exciter_gain: Positive = 210.0
-    stabiliser_gain: NonNegative = 15.0
-    windings: Windings = Field(default_factory=Windings)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill(cls, data: Any) -> Any:
-        return with_defaults(data, _MACHINE_DEFAULTS)
-
-    @model_validator(mode="after")
-    def _own_keys_only(self) -> Self:
-        for kind, defaults in _MACHINE_DEFAULTS.items():
-            for key in defaults.keys() - _MACHINE_DEFAULTS[self.kind].keys():
-                if getattr(self, key) is not None:
-                    raise ValueError(f"'{key}' belongs to {kind} machines. Remove it.")
-        return self
-
-    def governor_stages_s(self) -> list[tuple[float, float]]:
-        """Governor and turbine, after the droop, as three (lead, lag) time constants."""
-        if self.kind == "hydro":
-            assert self.reset_s and self.water_s and self.transient_droop_pu
-            return [
-                (0.0, self.governor_s),
-                (self.reset_s, self.transient_droop_pu / self.droop_pu * self.reset_s),
-                (-self.water_s, self.water_s / 2),
-            ]
-        assert self.chest_s and self.reheat_s and self.high_pressure_fraction is not None
-        return [
-            (0.0, self.governor_s),
-            (0.0, self.chest_s),
-            (self.high_pressure_fraction * self.reheat_s, self.reheat_s),
-        ]
 
 
 class TransferFunction(Table):

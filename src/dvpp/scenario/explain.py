@@ -8,6 +8,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from dvpp.errors import suggest
+from dvpp.models.generator import Model
+from dvpp.models.registry import MODELS
 from dvpp.scenario.events import EVENT_CLASSES
 
 Key = tuple[str | int, ...]
@@ -34,6 +36,9 @@ def _walk(model: type[BaseModel], location: Key, unknown: bool) -> tuple[Key, ty
             in_container = False
         elif len(inner) > 1 and part in EVENT_CLASSES:
             inner = [EVENT_CLASSES[str(part)]]
+        elif tagged := [each for each in inner if _model_name(each) == part and each is not table]:
+            table = tagged[0]
+            inner = [table]
         elif inner and part in inner[0].model_fields:
             table = inner[0]
             annotation = table.model_fields[str(part)].annotation
@@ -44,6 +49,10 @@ def _walk(model: type[BaseModel], location: Key, unknown: bool) -> tuple[Key, ty
             table = inner[0]
             key.append(part)
     return tuple(key), table
+
+
+def _model_name(table: type[BaseModel]) -> object:
+    return table.model_fields["model"].default if issubclass(table, Model) else None
 
 
 def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -62,6 +71,11 @@ def _sentence(detail: ErrorDetails, key: Key, table: type[BaseModel]) -> str:
     if kind == "missing":
         hint = ', or start from a built-in case with extends = "case2"' if len(key) == 1 else ""
         return f"this key is missing. Add it{hint}."
+    if kind.startswith("union_tag") and key[-1] in MODELS:
+        names = [_model_name(each) for each in MODELS[str(key[-1])]]
+        if kind == "union_tag_not_found":
+            return f"it needs a model. {suggest('?', names)}"
+        return f"unknown model '{context['tag']}'. {suggest(context['tag'], names)}"
     if kind == "union_tag_invalid":
         return f"unknown type '{context['tag']}'. {suggest(context['tag'], EVENT_CLASSES)}"
     if kind == "union_tag_not_found":
@@ -73,5 +87,6 @@ def _sentence(detail: ErrorDetails, key: Key, table: type[BaseModel]) -> str:
         return str(context["error"])
     if kind == "too_long":
         return f"it has {context['actual_length']} entries. The limit is {context['max_length']}."
-    wanted = "Input should be a table" if kind in ("model_type", "dict_type") else detail["msg"]
+    is_no_table = kind in ("model_type", "dict_type", "model_attributes_type")
+    wanted = "Input should be a table" if is_no_table else detail["msg"]
     return f"{repr(value)[:60]} is not allowed. {wanted.replace('Input should', 'It must')}."

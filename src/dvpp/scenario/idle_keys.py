@@ -43,6 +43,9 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
     )
     if _is_set(network, "degree") and not has_degree:
         yield "network.degree", "this graph is not generated from a degree"
+    for name, machine in scenario.machines.items():
+        for key, table in machine.replaced_keys():
+            yield f"machines.{name}.{key}", f"machines.{name}.{table} takes its place"
     machine_buses = {unit.bus for unit in scenario.machines.values() if unit.in_service}
     for name, dvpp in scenario.dvpps.items():
         if _is_set(dvpp, "v_pu") and (dvpp.bus in machine_buses or not dvpp.t_des_vq):

@@ -10,6 +10,7 @@ from typing import Any
 
 from dvpp.errors import InputError, about, suggest
 from dvpp.formats import SCENARIO_FILE, SCENARIOS
+from dvpp.models.registry import MODELS
 from dvpp.readers.text import decode, garbled_line, read_bytes
 from dvpp.scenario.link_profiles import PROFILE_KEYS, apply_link_profile
 from dvpp.scenario.rule_classes import reference_to
@@ -207,10 +208,21 @@ def _apply_link_profiles(tables: Any, where: str) -> None:
 
 def _merge(base: dict[str, Any], update: dict[str, Any]) -> None:
     for key, value in update.items():
-        if isinstance(value, dict) and isinstance(base.get(key), dict):
-            _merge(base[key], value)
+        old = base.get(key)
+        if (
+            isinstance(value, dict)
+            and isinstance(old, dict)
+            and not _is_another_model(key, old, value)
+        ):
+            _merge(old, value)
         else:
             base[key] = copy.deepcopy(value)
+
+
+def _is_another_model(key: str, old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """A new model replaces its table, since the old one's parameters do not fit it."""
+    names = old.get("model"), new.get("model")
+    return key in MODELS and all(isinstance(name, str) for name in names) and names[0] != names[1]
 
 
 def _depth(key: str, changes: Mapping[str, Any]) -> int:

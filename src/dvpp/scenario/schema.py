@@ -6,9 +6,10 @@ from pydantic import Field, model_validator
 
 from dvpp.models.converters.operating_range import Basis
 from dvpp.readers.keys import Profile
-from dvpp.scenario.equipment import Device, Dvpp, Grid, Machine
+from dvpp.scenario.equipment import Device, Dvpp, Grid
 from dvpp.scenario.events import LinkChange, TaggedEvent
 from dvpp.scenario.generated import Fleet, Weather
+from dvpp.scenario.machines import Machine
 from dvpp.support.fields import Milliseconds, Name, Pair, Positive, Probability, Table
 from dvpp.support.limits import MAX_DEVICES, MAX_DURATION_S
 

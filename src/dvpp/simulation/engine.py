@@ -70,10 +70,11 @@ class Engine:
         self.applied.append(event)
         rows = self.plan.rows
         if isinstance(event, LoadEvent):
-            self._plant.add_load(event.bus, event.p_mw)
+            self._plant.apply(event)
         elif isinstance(event, CapacityEvent):
             row = rows[event.device]
-            self._plant.p_max_mw[row] = self._ceilings_mw[row] = event.p_max_mw
+            self._ceilings_mw[row] = event.p_max_mw
+            self._plant.set_capacities(row, event.p_max_mw)
         elif (agent := crashed_or_restarted(event)) in rows:
             self.recorder.alive[rows[agent]] = event.type == "restart"
 
@@ -83,6 +84,5 @@ class Engine:
             times_s = np.arange(tick, tick + _CAPACITY_BLOCK_TICKS, dtype=np.float64)
             times_s *= self.plan.scenario.tick_s
             self._block_mw = self.plan.capacities.at(times_s)[:, varying]
-        self._plant.p_max_mw[varying] = np.minimum(
-            self._block_mw[place], self._ceilings_mw[varying]
-        )
+        p_max_mw = np.minimum(self._block_mw[place], self._ceilings_mw[varying])
+        self._plant.set_capacities(varying, p_max_mw)

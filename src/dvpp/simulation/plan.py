@@ -22,7 +22,7 @@ from dvpp.simulation.starting_shares import adapting_members, starting_shares
 
 
 class Plan:
-    """A scenario made ready to run: its rule, capacities, starting shares, links and controllers."""
+    """A scenario made ready to run: its rule, capacities, shares, links and controllers."""
 
     def __init__(
         self, declared: Scenario, inputs: Inputs | None = None, rule: RuleSpec | None = None

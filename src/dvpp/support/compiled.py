@@ -1,12 +1,13 @@
 """Numba, set up once for all of dvpp's kernels. Internal."""
 
 import contextlib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
+from dvpp.support.arrays import Floats
 from dvpp.support.files import cache_folder, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,8 +18,8 @@ _OPTIONS = {
     "fastmath": {"contract", "reassoc", "arcp", "nsz"},
     "_nrt": False,
     "no_cfunc_wrapper": True,
-    # Otherwise the process that compiles calls other copies of the parts than those that it saves,
-    # and its numbers differ from those of later runs in the twelfth digit.
+    # Otherwise the process that compiles calls other copies of the functions than those that it
+    # saves, and its numbers differ from those of later runs in the twelfth digit.
     "forceinline": True,
 }
 
@@ -28,10 +29,41 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+@inlined
+def dot(size: int, one: Floats, other: Floats) -> float:
+    """Of the vectors' first `size` entries. NumPy's own would allocate."""
+    total = 0.0
+    for j in range(size):
+        total += one[j] * other[j]
+    return total
+
+
+def allow_in_kernels(functions: Iterable[Callable[..., Any]]) -> None:
+    """Let compiled code call these plain Python functions."""
+    for function in functions:
+        register_jitable(**_OPTIONS)(function)
+
+
+def one_of(functions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    """A compiled f(index, *arguments) that calls functions[index](*arguments).
+
+    Numba cannot cache code that holds a list of functions, so this builds a chain of `if`.
+    """
+    first = inlined(functions[0])
+    if len(functions) == 1:
+        return inlined(lambda index, *arguments: first(*arguments))
+    others = one_of(functions[1:])
+    return inlined(
+        lambda index, *arguments: first(*arguments) if index == 0 else others(index - 1, *arguments)
+    )
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its code on disk."""
-    # Numba notices changes to the kernel's own file only, so the folder's name covers the rest.
-    digest = source_digest(Path(function.__code__.co_filename).parent)
+    # Numba notices changes to the kernel's own file only. The cache folder's name covers all that
+    # a kernel can call, and the options above.
+    package = function.__module__.split(".")[1]
+    digest = source_digest(package, "models", "support")
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / "compiled" / digest)
     try:

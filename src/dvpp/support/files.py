@@ -57,13 +57,8 @@ def cache_folder() -> Path:
 
 
 @functools.cache
-def source_digest(folder: Path) -> str:
-    """Changes with a subpackage's code or the constants it builds on, so no cache goes stale."""
-    package = Path(__file__).parent.parent
-    paths = [
-        *sorted(folder.glob("*.py")),
-        package / "models/converters/constants.py",
-        package / "support/signals.py",
-        package / "support/compiled.py",
-    ]
+def source_digest(*parts: str) -> str:
+    """Changes with the code in these files or packages of dvpp, so that no cache goes stale."""
+    roots = [Path(__file__).parent.parent / part for part in parts]
+    paths = [path for root in roots for path in sorted(root.rglob("*.py")) or [root]]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]

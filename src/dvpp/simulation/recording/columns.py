@@ -3,6 +3,7 @@
 import numpy as np
 
 from dvpp.control.participation import Participation
+from dvpp.plant.outputs import Readings
 from dvpp.plant.plant import Plant
 from dvpp.results.timeseries import Columns
 from dvpp.scenario.fleet import groups
@@ -33,7 +34,15 @@ class Tabulator:
             name: np.array([plan.rows[member] for member in members])
             for name, members in recorded_groups(plan).items()
         }
-        self._ratings_mva = plant.model.converters["rating_mva"].copy()
+        self._shown_by_models = {
+            name: [
+                (f"{name}.{quantity}", quantity, plant.outputs[quantity].owners.index(name))
+                for model in machine.generator()
+                for quantity in model.SHOWN
+            ]
+            for name, machine in plan.scenario.machines.items()
+        }
+        self._ratings_mva = np.array([unit.rating_mva for unit in plan.scenario.devices.values()])
         shares = [[plan.shares.get((name, channel)) for channel in CHANNELS] for name in plan.rows]
         flags = [
             [(s.adapts, s.adapts or s.follows) if s else (0, 0) for s in row] for row in shares
@@ -44,26 +53,26 @@ class Tabulator:
         self._channels = [_Channel(plan, participation) for participation in plan.participations]
         self.allocations = [each.allocation for each in self._channels if each.allocation]
 
-    def columns(self, ticks: Ints, readings: Floats, outputs: Floats, alive: Floats) -> Columns:
-        scenario, plant = self._plan.scenario, self._plant
-        measured, voltages, machines, converters = plant.unpack(readings)
+    def columns(self, ticks: Ints, readings: Readings, outputs: Floats, alive: Floats) -> Columns:
+        scenario, plant, measured = self._plan.scenario, self._plant, readings.measured
         columns = {"time_s": np.round(ticks * scenario.tick_s, 9)}
         pm_changes_mw = dict.fromkeys(scenario.dvpps, np.zeros(len(ticks)))
         for at, (name, machine) in enumerate(scenario.machines.items()):
-            columns[f"{name}.f_hz"] = machines[:, at, 0] * scenario.grid.frequency_hz
-            columns[f"{name}.pm_mw"] = machines[:, at, 1] * machine.rating_mva
+            pm_pu = readings["pm_pu"][:, at]
+            columns[f"{name}.f_hz"] = readings["speed_pu"][:, at] * scenario.grid.frequency_hz
+            columns[f"{name}.pm_mw"] = pm_pu * machine.rating_mva
+            for column, quantity, owner in self._shown_by_models[name]:
+                columns[column] = readings[quantity][:, owner]
             if machine.dvpp:
-                change_mw = (
-                    machines[:, at, 1] - plant.model.machines["pm_set"][at]
-                ) * machine.rating_mva
+                change_mw = (pm_pu - plant.starting_pm_pu[at]) * machine.rating_mva
                 pm_changes_mw[machine.dvpp] = pm_changes_mw[machine.dvpp] + change_mw
-        for at, bus in enumerate(scenario.grid.buses):
-            columns[f"bus{bus.number}.v_pu"] = voltages[:, at]
-        set_points = converters[:, :, 0], plant.model.converters["q_set"][None]
+        for name, v_pu in zip(plant.outputs["v_pu"].owners, readings["v_pu"].T, strict=True):
+            columns[f"{name}.v_pu"] = v_pu
+        set_points = readings["p_set_pu"], plant.q_set_pu[None]
         for name, rows in self._groups.items():
             self._add_device(columns, name, rows, set_points, measured, outputs)
             if len(rows) == 1:
-                columns[f"{name}.v_dc_pu"] = converters[:, rows[0], 1]
+                columns[f"{name}.v_dc_pu"] = readings["v_dc_pu"][:, rows[0]]
         for channel in self._channels:
             channel.add(columns, measured, outputs, alive, self._ratings_mva)
             if channel.index == 0:

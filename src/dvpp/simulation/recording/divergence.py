@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from dvpp.plant.outputs import VALID_RANGES, Readings, ValidRange
 from dvpp.plant.plant import Plant
 from dvpp.simulation.plan import Plan
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
 
-_SPEED_RANGE_PU = (0.8, 1.2)
-_DC_VOLTAGE_RANGE_PU = (0.2, 2.0)
-_SLIP_RANGE_TURNS = (-1.0, 1.0)
+_SYNCHRONISM = ValidRange(-1.0, 1.0, "'{}' has lost synchronism")
 _USUAL_VOLTAGE_PU = (0.8, 1.2)
 _UNUSUAL_FOR_S = 0.2
 
@@ -20,34 +19,34 @@ class DivergenceWatch:
         self._slip_turns = np.zeros(len(plan.scenario.machines) + len(plan.rows))
         self._unusual_ticks = np.zeros(len(plan.scenario.grid.buses))
 
-    def sound_ticks(self, readings: Floats) -> tuple[int, str]:
+    def sound_ticks(self, readings: Readings) -> tuple[int, str]:
         """How many of these ticks come before a divergence, and what diverged."""
         scenario = self._scenario
-        measured, voltages_pu, machines, converters = self._plant.unpack(readings)
-        speeds_pu = np.hstack([machines[:, :, 0], 1 + measured[:, :, signals.GRID]])
-        ahead_pu = speeds_pu - speeds_pu[:, [self._plant.model.slack]]
-        turns = (
-            self._slip_turns
-            + ahead_pu.cumsum(axis=0) * scenario.tick_s * scenario.grid.frequency_hz
-        )
-        self._slip_turns = turns[-1]
-        units = [*scenario.machines, *scenario.devices]
+        checks = [
+            (readings[quantity], self._plant.outputs[quantity].owners, valid)
+            for quantity, valid in VALID_RANGES.items()
+        ]
+        checks.append((self._slip(readings), [*scenario.machines, *scenario.devices], _SYNCHRONISM))
         first = len(readings), ""
-        for values, (low, high), names, wording in (
-            (machines[:, :, 0], _SPEED_RANGE_PU, units, "the speed of '{}' is {:.3g} pu"),
-            (
-                converters[:, :, 1],
-                _DC_VOLTAGE_RANGE_PU,
-                scenario.devices,
-                "the dc link of '{}' is at {:.3g} pu",
-            ),
-            (turns, _SLIP_RANGE_TURNS, units, "'{}' has lost synchronism"),
-        ):
-            for row, unit in np.argwhere(~((low < values) & (values < high)))[:1]:
-                first = min(first, (int(row), wording.format(list(names)[unit], values[row, unit])))
-        sound_pu, (low_pu, high_pu) = voltages_pu[: first[0]], _USUAL_VOLTAGE_PU
+        for values, owners, valid in checks:
+            outside = np.argwhere(~((valid.lowest < values) & (values < valid.highest)))
+            if len(outside):
+                row, owner = outside[0]
+                first = min(
+                    first, (int(row), valid.wording.format(owners[owner], values[row, owner]))
+                )
+        sound_pu, (low_pu, high_pu) = readings["v_pu"][: first[0]], _USUAL_VOLTAGE_PU
         self._unusual_ticks += ((sound_pu < low_pu) | (sound_pu > high_pu)).sum(axis=0)
         return first
+
+    def _slip(self, readings: Readings) -> Floats:
+        """[tick, unit]: the turns that each machine and PLL has gained on the frame so far."""
+        speeds_pu = np.hstack([readings["speed_pu"], 1 + readings.measured[:, :, signals.GRID]])
+        turns_per_tick = self._scenario.tick_s * self._scenario.grid.frequency_hz
+        ahead_turns = (speeds_pu - readings["frame_speed_pu"]) * turns_per_tick
+        turns: Floats = self._slip_turns + ahead_turns.cumsum(axis=0)
+        self._slip_turns = turns[-1]
+        return turns
 
     def warnings(self) -> list[str]:
         worst = int(np.argmax(self._unusual_ticks))

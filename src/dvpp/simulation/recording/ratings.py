@@ -3,11 +3,12 @@
 import numpy as np
 
 from dvpp.models.converters.constants import CURRENT_LIMIT_PU
+from dvpp.plant.outputs import Readings
 from dvpp.plant.plant import Plant
-from dvpp.scenario.equipment import Device, Machine
+from dvpp.scenario.equipment import Device
+from dvpp.scenario.machines import Machine
 from dvpp.simulation.plan import Plan
 from dvpp.support import signals
-from dvpp.support.arrays import Floats
 
 # A converter at full output exceeds 1 a little whenever its voltage does.
 _MARGIN_PU = 0.02
@@ -21,11 +22,10 @@ class RatingWatch:
         count = len(plan.scenario.machines) + len(plan.rows)
         self._ticks_beyond, self._extremes_pu = np.zeros(count), np.full(count, 0.5)
 
-    def add(self, readings: Floats) -> None:
-        measured, _, machines, converters = self._plant.unpack(readings)
-        p_pu = converters[:, :, 0] + measured[:, :, signals.POWER]
-        q_pu = self._plant.model.converters["q_set"] + measured[:, :, signals.POWER + 1]
-        loads_pu = np.hstack([machines[:, :, 1], np.sqrt(p_pu**2 + q_pu**2)])
+    def add(self, readings: Readings) -> None:
+        p_pu = readings["p_set_pu"] + readings.measured[:, :, signals.POWER]
+        q_pu = self._plant.q_set_pu + readings.measured[:, :, signals.POWER + 1]
+        loads_pu = np.hstack([readings["pm_pu"], np.sqrt(p_pu**2 + q_pu**2)])
         # A turbine's range is 0 to 1, and a converter's apparent power is never below it.
         outside_pu = np.abs(loads_pu - 0.5) - 0.5
         self._ticks_beyond += (outside_pu > _MARGIN_PU).sum(axis=0)

@@ -54,16 +54,15 @@ class Recorder:
         count, self._count = self._count, 0
         if not count:
             return
-        measured = self._plant.unpack(self._readings[:count])[0]
-        count, failure = self.divergence.sound_ticks(self._readings[:count])
+        count, failure = self.divergence.sound_ticks(self._plant.named(self._readings[:count]))
         ticks = self.next_tick + np.arange(count)
         self.next_tick += count
         if count:
-            outputs = self._outputs[:count]
-            columns = self._tabulator.columns(ticks, self._readings[:count], outputs, self.alive)
-            self.meter.add(columns, measured[:count], outputs)
-            self.room.add(measured[:count], outputs)
-            self.ratings.add(self._readings[:count])
+            readings, outputs = self._plant.named(self._readings[:count]), self._outputs[:count]
+            columns = self._tabulator.columns(ticks, readings, outputs, self.alive)
+            self.meter.add(columns, readings.measured, outputs)
+            self.room.add(readings.measured, outputs)
+            self.ratings.add(readings)
             every = self._scenario.ticks_per_row
             rows = {name: values[-ticks[0] % every :: every] for name, values in columns.items()}
             for sink in self._sinks:

@@ -1,0 +1,1 @@
+"""Models of exciters. `dvpp.models.registry` lists them."""

@@ -1,0 +1,1 @@
+"""Models of governors. `dvpp.models.registry` lists them."""

@@ -1,0 +1,1 @@
+"""Models of machines. `dvpp.models.registry` lists them."""

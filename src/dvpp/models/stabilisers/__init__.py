@@ -1,0 +1,1 @@
+"""Models of stabilisers. `dvpp.models.registry` lists them."""

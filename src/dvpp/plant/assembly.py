@@ -1,0 +1,137 @@
+"""From a scenario to the plant's equations, with every state named and at rest."""
+
+import cmath
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from dvpp.models.converters import grid_following
+from dvpp.models.generator import ANGLE, SPEED, Model
+from dvpp.models.registry import MODELS
+from dvpp.plant import grid
+from dvpp.plant.layout import Equations
+from dvpp.plant.starting_point import starting_point
+from dvpp.plant.units import CONVERTER, GENERATOR
+from dvpp.scenario.equipment import Device
+from dvpp.scenario.machines import Machine
+from dvpp.scenario.schema import Scenario
+from dvpp.support.arrays import Floats, Records
+
+
+class Assembly:
+    """Builds the equations unit by unit, in the order of the state vector."""
+
+    def __init__(self, scenario: Scenario, p_max_mw: Floats) -> None:
+        self._scenario, self._bus_index = scenario, grid.bus_indices(scenario.grid)
+        self._base_rad_s = 2 * math.pi * scenario.grid.frequency_hz
+        self.bus_names = [f"bus{number}" for number in self._bus_index]
+        self.state: list[float] = []
+        self.state_names: list[tuple[str, str]] = []
+        """(owner, state)"""
+        self.shown: dict[str, dict[str, int]] = {"speed_pu": {}, "v_dc_pu": {}}
+        """The states that are outputs: by quantity, each owner's place in the state vector."""
+        self.starting_pm_pu: list[float] = []
+
+        buses, branches = grid.build(scenario.grid)
+        admittance = grid.admittance_matrix(buses, branches, 1j)
+        self.point, self.warnings = starting_point(scenario, admittance, p_max_mw)
+        self._add_network(buses, branches)
+        generators = np.zeros(len(scenario.machines), dtype=GENERATOR.record)
+        for (name, machine), record in zip(scenario.machines.items(), generators, strict=True):
+            self._add_generator(name, machine, record)
+        converters = np.zeros(len(scenario.devices), dtype=CONVERTER.record)
+        for (name, device), record in zip(scenario.devices.items(), converters, strict=True):
+            self._add_converter(name, device, record)
+        frame_state = self.shown["speed_pu"][scenario.grid.slack]
+        self.shown["frame_speed_pu"] = {"frame": frame_state}
+        steps = math.ceil(scenario.tick_ms / scenario.step_ms - 1e-9)
+        self.equations = Equations(
+            buses,
+            branches,
+            generators,
+            converters,
+            frame_state,
+            self._base_rad_s,
+            step_s=scenario.tick_s / steps,
+            steps_per_tick=steps,
+        )
+
+    def _add_network(self, buses: Records, branches: Records) -> None:
+        names, voltages = self.bus_names, self.point.voltages
+        drops = grid.incidence(buses, branches) @ voltages
+        currents = drops * grid.branch_admittances(branches, 1j)
+        for name, voltage in zip(names, voltages, strict=True):
+            self._add_states(name, ("voltage d", "voltage q"), [voltage.real, voltage.imag])
+        for (start, end), current in zip(branches[["start", "end"]], currents, strict=True):
+            name = f"{names[start]} load" if end == grid.GROUND else f"{names[start]}-{names[end]}"
+            self._add_states(name, ("current d", "current q"), [current.real, current.imag])
+
+    def _add_generator(self, name: str, unit: Machine, record: Any) -> None:
+        voltage, power = self._place(name, record, unit.bus, unit.rating_mva)
+        models = unit.generator()
+        parts = {
+            kind: (SimpleNamespace(**model.model_dump()), np.zeros(len(model.STATES)))
+            for kind, model in models._asdict().items()
+        }
+        p, x = parts["machine"]
+        e_field, p_mech = models.machine.at_rest(p, x, voltage, (power / voltage).conjugate())
+        seen = models.machine.terminal(p, x, voltage * cmath.exp(-1j * x[ANGLE]))
+        models.exciter.at_rest(*parts["exciter"], seen, e_field)
+        models.stabiliser.at_rest(*parts["stabiliser"], seen)
+        models.governor.at_rest(*parts["governor"], p_mech)
+        self.starting_pm_pu.append(p_mech)
+        self.shown["speed_pu"][name] = record["first_state"] + SPEED
+        for kind, model in models._asdict().items():
+            p, x = parts[kind]
+            p.model, p.base_rad_s = MODELS[kind].index(type(model)), self._base_rad_s
+            p.first_state = len(self.state) - record["first_state"]
+            _fill(record[kind], p)
+            self._add_model_states(name, model, x)
+        record["state_count"] = len(self.state) - record["first_state"]
+
+    def _add_model_states(self, owner: str, model: Model, x: Floats) -> None:
+        for quantity, state in model.SHOWN.items():
+            self.shown.setdefault(quantity, {})[owner] = len(self.state) + model.STATES.index(state)
+        self._add_states(owner, model.STATES, x.tolist())
+
+    def _add_converter(self, name: str, device: Device, record: Any) -> None:
+        dvpp = self._scenario.dvpps[device.dvpp]
+        voltage, power = self._place(name, record, dvpp.bus, device.rating_mva)
+        x = np.zeros(len(grid_following.STATES))
+        p = SimpleNamespace(
+            state_count=len(x),
+            rating_mva=device.rating_mva,
+            tau_dc_s=device.tau_s,
+            holds_reactive_power=not dvpp.t_des_vq or device.role_vq == "none",
+            weather_driven=device.weather_driven,
+            has_capacity=device.p_max_mw is not None,
+            nominal_p_max_mw=device.nominal_p_max_mw,
+            nominal_p_set=device.p_mw / device.rating_mva,
+            v_set=abs(voltage),
+            p_set=power.real,
+            q_set=power.imag,
+        )
+        grid_following.at_rest(p, x, voltage, power)
+        _fill(record, p)
+        self.shown["v_dc_pu"][name] = len(self.state) + grid_following.V_DC
+        self._add_states(name, grid_following.STATES, x.tolist())
+
+    def _place(
+        self, name: str, record: Any, bus: int, rating_mva: float
+    ) -> tuple[complex, complex]:
+        """Puts a unit at its bus. Returns its voltage and its power, per unit on its rating."""
+        record["bus"], record["first_state"] = self._bus_index[bus], len(self.state)
+        record["rating_pu"] = rating_mva / self._scenario.grid.base_mva
+        record["base_rad_s"] = self._base_rad_s
+        return self.point.voltages[record["bus"]], self.point.powers_mva[name] / rating_mva
+
+    def _add_states(self, owner: str, names: tuple[str, ...], values: list[float]) -> None:
+        self.state_names += [(owner, name) for name in names]
+        self.state += values
+
+
+def _fill(record: Any, values: SimpleNamespace) -> None:
+    for name, value in vars(values).items():
+        record[name] = value

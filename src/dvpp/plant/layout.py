@@ -1,0 +1,41 @@
+"""The plant's equations as arrays, and where each state lies in the state vector.
+
+The vector starts with the network's states: each bus's voltage and then each branch's current, as
+(d, q) pairs. The units' states follow, each at its record's `first_state`.
+"""
+
+from typing import NamedTuple
+
+from dvpp.support.arrays import Floats, Records
+from dvpp.support.compiled import inlined
+
+
+class Equations(NamedTuple):
+    """All that the kernels need to know of the plant."""
+
+    buses: Records
+    branches: Records
+    generators: Records
+    converters: Records
+    frame_state: int
+    """The state that is the frame's speed."""
+    base_rad_s: float
+    step_s: float
+    steps_per_tick: int
+
+
+@inlined
+def phasor(vector: Floats, pair: int) -> complex:
+    """The network's pair of that number. Bus k's voltage is pair k."""
+    return complex(vector[2 * pair], vector[2 * pair + 1])
+
+
+@inlined
+def set_phasor(vector: Floats, pair: int, value: complex) -> None:
+    vector[2 * pair], vector[2 * pair + 1] = value.real, value.imag
+
+
+@inlined
+def add_phasor(vector: Floats, pair: int, value: complex) -> None:
+    vector[2 * pair] += value.real
+    vector[2 * pair + 1] += value.imag

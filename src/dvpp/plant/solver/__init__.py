@@ -1,0 +1,1 @@
+"""The numerical methods that advance the plant. They know no particular model."""
