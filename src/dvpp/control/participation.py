@@ -1,11 +1,13 @@
-"""Dividing T_des among a DVPP's units: Algorithm 1 of the paper, with the relaxed sum."""
+"""Which of a DVPP's units take which part of T_des. `factors.py` has the formulas."""
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import numpy as np
 
-from dvpp.control.linear import Diagram, System, weighted_sum
+from dvpp.allocation import in_proportion
+from dvpp.control import factors
+from dvpp.control.linear import Diagram, System
 from dvpp.errors import InputError
 from dvpp.models.converters.operating_range import OperatingRanges
 from dvpp.scenario.schema import Scenario
@@ -78,10 +80,9 @@ class Participation:
         return dict(zip(self.lowpass, (y_mva / self._plant.rating_mva).tolist(), strict=True))
 
     def allocation(self, p_max_mw: Mapping[str, float]) -> dict[str, float]:
-        """The paper's optimal θ: in proportion to capacity."""
-        capacities = self.capacities_pu(p_max_mw)
-        total = sum(capacities.values())
-        return {name: self.target * y / total if total else 0.0 for name, y in capacities.items()}
+        """The θ of each low-pass device for these capacities."""
+        y_pu = np.array(list(self.capacities_pu(p_max_mw).values()))
+        return dict(zip(self.lowpass, in_proportion(self.target, y_pu).tolist(), strict=True))
 
     def group_sums(self, theta: Mapping[str, float]) -> list[float]:
         sums = [0.0] * self.group_count
@@ -101,7 +102,7 @@ class Participation:
         """
         if self.adapts(device):
             diagram = Diagram()
-            return diagram.system([np.zeros(1), self._lowpass(diagram, self._tau_s(device))])
+            return diagram.system(self._lowpass(diagram, self._tau_s(device)))
         alike, system = self._follower_references[self._stage(device)]
         return system._replace(c=system.c * self._devices[device].rating_mva / alike)
 
@@ -128,8 +129,9 @@ class Participation:
         for name in self._machines:
             total += self._machine_response(name, omega_rad_s)
         sums = self.group_sums(theta)
-        for name in (name for name in self.followers if name not in without):
-            total += self._response(name, sums, omega_rad_s)
+        for name in self.followers:
+            if name not in without:
+                total += self._response(name, sums, omega_rad_s)
         return total
 
     def _response(self, device: str, parameters: list[float], omega_rad_s: Floats) -> Complexes:
@@ -156,21 +158,14 @@ class Participation:
             ratings_mva[stage] = ratings_mva.get(stage, 0) + self._devices[name].rating_mva
         diagram = Diagram()
         t_des = self._filter_t_des(diagram)
-        machines = [(1.0, self._machine(diagram, name)) for name in self._machines]
-        # What slower units already give: the constant part, then the part of each group.
-        covered = [weighted_sum((0.0, t_des), *machines)]
-        covered += [diagram.lag(t_des, tau_s) for tau_s in self._group_taus_s]
-        references = {}
-        for tau_s, order in sorted(ratings_mva, reverse=True):
-            wanted = diagram.lag(t_des, tau_s or self._plant.tau_c_s)
-            parts = [weighted_sum((1, wanted), (-1, covered[0])), *(-part for part in covered[1:])]
-            for _ in range(order):
-                parts = [diagram.lag(part, tau_s) for part in parts]
-            references[tau_s, order] = ratings_mva[tau_s, order], diagram.system(parts)
-            covered = [
-                weighted_sum((1, old), (1, new)) for old, new in zip(covered, parts, strict=True)
-            ]
-        return references
+        machines = [self._machine(diagram, name) for name in self._machines]
+        stages = sorted(ratings_mva, reverse=True)
+        bands = [factors.Band(tau_s or self._plant.tau_c_s, order) for tau_s, order in stages]
+        references = factors.followers(diagram, t_des, machines, self._group_taus_s, bands)
+        return {
+            stage: (ratings_mva[stage], diagram.system(reference))
+            for stage, reference in zip(stages, references, strict=True)
+        }
 
     def _stage(self, device: str) -> tuple[float, int]:
         """Followers of one stage share its duty by rating. (0, 0) is the high-pass stage."""
@@ -178,21 +173,21 @@ class Participation:
             return 0.0, 0
         return self._tau_s(device), self._devices[device].band_order
 
-    def _lowpass(self, diagram: Diagram, tau_s: float) -> Floats:
+    def _lowpass(self, diagram: Diagram, tau_s: float) -> list[Floats]:
         t_des = self._filter_t_des(diagram)
         if not self._static:
-            return diagram.lag(t_des, tau_s)
-        # State feedback cannot match a direct feedthrough, so that alone is filtered.
-        return diagram.lag(t_des, self._plant.tau_c_s) if t_des[0] else t_des
+            return factors.low_pass(diagram, t_des, tau_s)
+        # A static factor is plain θ. But state feedback cannot match a direct feedthrough, so a
+        # T_des that has one is filtered.
+        if t_des[0]:
+            return factors.low_pass(diagram, t_des, self._plant.tau_c_s)
+        return [np.zeros(1), t_des]
 
     def _filter_t_des(self, diagram: Diagram) -> Floats:
         return diagram.filter(diagram.input, self._t_des.num, self._t_des.den)
 
     def _machine(self, diagram: Diagram, name: str) -> Floats:
-        signal = diagram.input * self._machine_dc_gain(name)
-        for num, den in self._governors[name].stages:
-            signal = diagram.filter(signal, num, den)
-        return signal
+        return factors.machine(diagram, self._machine_dc_gain(name), self._governors[name])
 
     def _machine_dc_gain(self, name: str) -> float:
         machine = self._machines[name]

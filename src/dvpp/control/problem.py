@@ -26,6 +26,8 @@ class Augmented(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """A reference model to match, with the paper's tuning parameters α, μ and ζ."""
+
     reference: System
     """Per unit on the device's rating, with each parameter scaled to the range 0 to 1."""
     base_rad_s: float

@@ -13,6 +13,8 @@ OMEGA_RAD_S = np.logspace(-3, 5, 321)
 
 
 class Certificate(NamedTuple):
+    """What a Lyapunov matrix Q proves of a controller."""
+
     gamma: float
     """Infinite if Q proves nothing."""
     input_use: float

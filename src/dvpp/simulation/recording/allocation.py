@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dvpp.allocation import in_proportion
 from dvpp.control.participation import Participation
 from dvpp.simulation.plan import Plan
 from dvpp.support.arrays import Floats
@@ -28,7 +29,7 @@ class Allocation:
     def error(self, times_s: Floats, theta: Floats, p_max_mw: Floats, alive: Floats) -> Floats:
         """The worst device's error at each of the next ticks. Arrays are [tick, device]."""
         y = self._participation.y_mva(p_max_mw) * alive
-        ideal = self._participation.target * y / np.maximum(y.sum(axis=1, keepdims=True), 1e-300)
+        ideal = in_proportion(self._participation.target, y)
         error: Floats = (np.abs(theta - ideal) / np.maximum(ideal, self._least_scale)).max(axis=1)
         self._time_the_settling(times_s, ideal, error)
         return error

@@ -22,6 +22,8 @@ _SENDINGS_UNDER_LOSS = 3
 
 
 class Gossip:
+    """One agent's exchange of announcements with its neighbours."""
+
     def __init__(
         self, me: Agent, settings: Settings, starting: Sequence[Announcement], now: int
     ) -> None:

@@ -19,7 +19,8 @@ from dvpp.agents.rules.handover.announcement import (
     Y_VQ,
     Announcement,
 )
-from dvpp.agents.rules.handover.sharing import in_proportion, within_bounds
+from dvpp.agents.rules.handover.sharing import within_bounds
+from dvpp.allocation import in_proportion
 from dvpp.support.arrays import Floats
 
 

@@ -32,6 +32,8 @@ _MOST_OUT_OF_REACH = 1 / 3
 
 
 class Handover:
+    """A device's agent, which announces its capacity and takes its θ from the ledger."""
+
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         self._me, self._neighbours, self._settings = me, neighbours, settings
         self._members = settings.members[me.dvpp]

@@ -1,14 +1,9 @@
-"""From capacities to shares."""
+"""From capacities to shares, where some devices have a bound."""
 
 import numpy as np
 
+from dvpp.allocation import in_proportion
 from dvpp.support.arrays import Floats
-
-
-def in_proportion(duty: float, y: Floats) -> Floats:
-    """The paper's allocation, θ_i = duty · y_i / Σy."""
-    total = y.sum()
-    return np.asarray(duty * (y / total) if total else y)
 
 
 def within_bounds(duty: float, y: Floats, bounds: Floats) -> Floats:
