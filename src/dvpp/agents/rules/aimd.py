@@ -23,6 +23,8 @@ _ROUNDS_PER_REPORT = 5
 
 
 class Aimd:
+    """A device's agent, which raises its θ until the operator calls a cut."""
+
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         require_operator(me)
         self._me, self._settings = me, settings
@@ -53,6 +55,8 @@ class Aimd:
 
 
 class AimdOperator:
+    """The operator, which watches Σθ and calls the cuts."""
+
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         self._dvpps = by_dvpp(neighbours)
         self._last_heard = LastHeard(settings.timeout_s)

@@ -26,8 +26,7 @@ class Census:
 
     def step(self, now: Round, quantity: tuple[float, float]) -> Mapping[str, Vector]:
         if now.crashed or quantity != self._quantity or len(self._own) > self._size:
-            own, self._quantity = self._own_part(now, quantity), quantity
-            self._own = self._own if own == self._own else own  # The tree looks for a new object.
+            self._own, self._quantity = self._own_part(now, quantity), quantity
         return self.tree.step(now, self._own, self._size)
 
     def totals(self, channel: int) -> tuple[Vector, Vector]:

@@ -67,6 +67,8 @@ def group_sums(members: list[Agent], theta: Mapping[str, list[float]]) -> Values
 
 
 class Centralized:
+    """A device's agent, which reports its capacity and takes the θ that it is sent."""
+
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         require_operator(me)
         self._me = me

@@ -6,6 +6,8 @@ from dvpp.rule import Message, Round
 
 
 class LastHeard:
+    """Keeps each neighbour's newest message, until that neighbour is given up or crashes."""
+
     def __init__(self, timeout_s: float) -> None:
         self.latest: dict[str, Message] = {}
         """Only from neighbours that are alive."""

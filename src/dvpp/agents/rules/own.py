@@ -78,6 +78,8 @@ def _wrapped_by(rule: type[Rule]) -> str | None:
 
 
 class OwnRule:
+    """Runs a user's rule, and checks what it returns."""
+
     def __init__(
         self, rule: type[Rule], me: Agent, neighbours: Mapping[str, Agent], settings: Settings
     ) -> None:
@@ -93,8 +95,10 @@ class OwnRule:
         theta = _finite(update.theta, "theta")
         if len(theta) != 2:
             raise RunError("its rule's theta must be a pair, (f-p, v-q).")
-        for name in update.send.keys() - self._neighbours:
-            raise RunError(f"its rule wrote to '{name}', which is not its neighbour.")
+        if strangers := update.send.keys() - self._neighbours:
+            raise RunError(
+                f"its rule wrote to '{min(strangers, key=str)}', which is not its neighbour."
+            )
         send = {name: _finite(values, "message") for name, values in update.send.items()}
         checked = Update((theta[0], theta[1]), send)
         if self._gives_group_sums and update.group_sums is not None:

@@ -11,13 +11,15 @@ _BEFORE_ALL_RANKS = -1e6
 
 
 class Relay:
+    """One agent's part in adding up θ by group, along a spanning tree."""
+
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         self._follows = any(share.follows for share in me.shares)
         # With a follower as the root, the sums take the shortest way to it.
         rank = me.rank + (_BEFORE_ALL_RANKS if self._follows else 0.0)
         self._census = Census(me, neighbours, settings, rank)
         self._needed = [share.followed for share in me.shares]
-        self._total: Vector = ()
+        self._revision = 0
 
     def step(
         self, now: Round, theta: tuple[float, float]
@@ -26,9 +28,9 @@ class Relay:
         fp, vq = self._needed
         census = self._census
         send = census.step(now, (theta[0] if fp else 0.0, theta[1] if vq else 0.0))
-        if not self._follows or census.tree.total is self._total:
+        if not self._follows or census.tree.revision == self._revision:
             return send, None
-        self._total = census.tree.total
+        self._revision = census.tree.revision
         return send, (
             census.with_the_unreachable(0, census.totals(0)[1]) if fp else (),
             census.with_the_unreachable(1, census.totals(1)[1]) if vq else (),

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 
 from dvpp.agents.rules.census import Census
-from dvpp.agents.rules.tree import Vector
 from dvpp.rule import Agent, Round, Settings, Update
 
 # How many of its links' delays an agent allows for news to get around.
@@ -12,12 +11,14 @@ _PATIENCE_IN_DELAYS = 4
 
 
 class Robust:
+    """A device's agent, which sets θ from its own capacity and the tree's totals."""
+
     def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
         self._me, self._settings = me, settings
         self._census = Census(me, neighbours, settings, float(me.rank))
         self._follows = any(share.follows for share in me.shares)
         self._offered_pu: tuple[float, float] | None = None
-        self._believed: Vector = ()
+        self._believed_revision = 0
         self._theta = (0.0, 0.0)
         self._incomplete_since_s: float | None = None
         self._levels = [share.theta_per_capacity for share in me.shares]
@@ -29,7 +30,7 @@ class Robust:
             # A host skips such rounds by itself, but a rule that wraps this one does not.
             return Update(self._theta, idle_until_s=self._idle_until_s)
         send = self._census.step(now, now.capacity_pu)
-        sums, is_new = None, self._census.tree.total is not self._believed
+        sums, is_new = None, self._census.tree.revision != self._believed_revision
         if is_new:
             sums = self._take_in_census(now.time_s)
         if self._offered_pu != now.capacity_pu:
@@ -58,7 +59,7 @@ class Robust:
                 self._incomplete_since_s = time_s
             if time_s < self._incomplete_since_s + self._patience_s():
                 return None
-        self._believed = self._census.tree.total
+        self._believed_revision = self._census.tree.revision
         self._levels = [duty_fp / (sum(y_fp) or math.inf), duty_vq / (sum(y_vq) or math.inf)]
         if not self._follows:
             return None

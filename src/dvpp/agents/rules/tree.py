@@ -14,88 +14,81 @@ from collections.abc import Iterable, Mapping
 from operator import add
 
 from dvpp.agents.rules.last_heard import LastHeard
+from dvpp.agents.rules.pace import Pace
 from dvpp.rule import Message, Round, Settings
 
 Vector = tuple[float, ...]
 MOST_MARKS = 16
 _ROOT, _STAMP, _RELATION, _BODY = range(4)
 _I_DO_NOT_HEAR_YOU, _I_HEAR_YOU, _YOU_ARE_MY_PARENT = 0.0, 1.0, 2.0
-# Without news, links carry only a heartbeat. So many in a row are all but never lost.
-_BEATS_PER_TIMEOUT = 30
-# Giving up a link outside the tree does no harm, so while the tree is at rest those beat slowly.
-_BEATS_PER_SPARE_BEAT = 5
 
 
 class Tree:
+    """One agent's place in the tree, and the total that it knows."""
+
     def __init__(self, rank: float, neighbours: tuple[str, ...], settings: Settings) -> None:
         self.last_heard = LastHeard(settings.timeout_s)
         self.total: Vector = ()
         """The sums, then the marks."""
+        self.revision = 0
+        """Rises each time that the total is added up anew."""
         self.idle_until_s = 0.0
         """Before then, only news needs a step."""
         self._rank, self._neighbours = rank, neighbours
-        self._rounds_per_beat = max(
-            1, int(settings.timeout_s / _BEATS_PER_TIMEOUT / settings.period_s)
-        )
-        self._rounds = self._eager_until = self._alert_until = 0
-        self._period_s = settings.period_s
-        self._spare_every = _BEATS_PER_SPARE_BEAT if self._rounds_per_beat > 1 else 1
+        self._pace, self._period_s = Pace(settings), settings.period_s
         self._root, self._parent = rank, ""
         self._newest_stamps: dict[float, float] = {}
         self._started_s = math.inf
         self._own: Vector = ()
-        # What the parent and each child have sent, and what each of them is to be sent.
-        self._parts: dict[str, Vector] = {}
-        self._is_stale = True
+        # For the parent and each child: the sums that it has sent, and those that it is to be sent.
+        self._received: dict[str, Vector] = {}
         self._bodies: dict[str, Vector] = {}
+        self._is_stale = True
 
     def step(self, now: Round, own: Vector, size: int) -> Mapping[str, Vector]:
         """`own` holds `size` numbers to add up, then marks. Returns the messages to send."""
-        rounds = self._rounds = round(now.time_s / self._period_s)
-        is_first = self._started_s == math.inf
-        if is_first:
-            # After a restart, only stamps newer than its former life's are safe.
+        pace, count = self._pace, round(now.time_s / self._period_s)
+        has_moved = self._started_s == math.inf
+        if has_moved:
+            # After a restart, only stamps that are newer than any from before it are safe.
             self._started_s = now.time_s - 1e-9
-        moved = is_first
+
         news, lost_someone = self.last_heard.listen(now)
-        if lost_someone or (news and self._changes_shape(news)):
-            position = self._root, self._parent
-            self._choose_parent()
-            moved |= position != (self._root, self._parent)
-            self._relink()
-            self._alert_until = rounds + _BEATS_PER_TIMEOUT * self._rounds_per_beat
-        if self._is_stale or own is not self._own:
+        if lost_someone or not all(map(self._take_in, news)):
+            has_moved |= self._repair()
+            pace.note_repair(count)
+        if self._is_stale or own != self._own:
             self._own = own
             self._add_up(size)
-        beats, since_beat = divmod(rounds, self._rounds_per_beat)
-        is_eager = rounds < self._eager_until
-        next_round = rounds + 1 if is_eager else (beats + 1) * self._rounds_per_beat
-        self.idle_until_s = (next_round - 0.5) * self._period_s
-        if moved or (
-            not since_beat and (rounds < self._alert_until or beats % self._spare_every == 0)
-        ):
-            return self._messages(self._neighbours, now.time_s)
-        return self._messages(self._bodies, now.time_s) if is_eager or not since_beat else {}
+            pace.note_new_sums(count)
 
-    def _changes_shape(self, news: list[Message]) -> bool:
-        """Takes in new stamps and sums, unless the tree itself has to be looked at again."""
-        parts, root = self._parts, self._root
-        for message in news:
-            values, name = message.values, message.sender
-            if name == self._parent:
-                if values[_ROOT] != root or values[_RELATION] != _I_HEAR_YOU:
-                    return True
-                if values[_STAMP] > self._newest_stamps[root]:
-                    self._newest_stamps[root] = values[_STAMP]
-            elif values[_ROOT] != root or (values[_RELATION] == _YOU_ARE_MY_PARENT) != (
-                name in parts
-            ):
-                return True
-            elif name not in parts:
-                continue
-            if (body := values[_BODY:]) != parts[name]:
-                parts[name], self._is_stale = body, True
-        return False
+        self.idle_until_s = (pace.next_due(count) - 0.5) * self._period_s
+        if has_moved or pace.is_due_on_all_links(count):
+            return self._messages(self._neighbours, now.time_s)
+        return self._messages(self._bodies, now.time_s) if pace.is_due_on_tree_links(count) else {}
+
+    def _take_in(self, message: Message) -> bool:
+        """Notes a message's stamp and sums. False if it does not fit the tree as it stands."""
+        name, values = message.sender, message.values
+        is_linked = name in self._received
+        if values[_ROOT] != self._root:
+            return False
+        if name == self._parent:
+            if values[_RELATION] != _I_HEAR_YOU:
+                return False
+            self._newest_stamps[self._root] = max(values[_STAMP], self._newest_stamps[self._root])
+        elif (values[_RELATION] == _YOU_ARE_MY_PARENT) != is_linked:
+            return False  # A child has come or gone.
+        if is_linked and values[_BODY:] != self._received[name]:
+            self._received[name], self._is_stale = values[_BODY:], True
+        return True
+
+    def _repair(self) -> bool:
+        """Finds the parent and the children anew. True if the root or the parent has changed."""
+        position = self._root, self._parent
+        self._choose_parent()
+        self._relink()
+        return position != (self._root, self._parent)
 
     def _messages(self, receivers: Iterable[str], time_s: float) -> dict[str, Vector]:
         root, parent, bodies = self._root, self._parent, self._bodies
@@ -128,26 +121,26 @@ class Tree:
             stamps[self._root] = max(stamp, stamps.get(self._root, stamp))
 
     def _relink(self) -> None:
-        latest, parts = self.last_heard.latest, {}
+        latest, received = self.last_heard.latest, {}
         for name in self._neighbours:
             message = latest.get(name)
             if message and (
                 name == self._parent or message.values[_RELATION] == _YOU_ARE_MY_PARENT
             ):
-                parts[name] = message.values[_BODY:]
-        self._parts, self._is_stale = parts, True
+                received[name] = message.values[_BODY:]
+        self._received, self._is_stale = received, True
 
     def _add_up(self, size: int) -> None:
-        self._is_stale, self._eager_until = False, self._rounds + 2 * self._rounds_per_beat
+        self._is_stale, self.revision = False, self.revision + 1
         # Running sums from both ends leave out each neighbour without a subtraction's residue.
         bodies, before = {}, self._own
-        for name, part in self._parts.items():
-            bodies[name], before = before, _merge(before, part, size)
+        for name, sums in self._received.items():
+            bodies[name], before = before, _merge(before, sums, size)
         if len(bodies) > 1:
             after: Vector = ()
             names = list(bodies)
             for at in range(len(names) - 1, 0, -1):
-                after = _merge(after, self._parts[names[at]], size)
+                after = _merge(after, self._received[names[at]], size)
                 bodies[names[at - 1]] = _merge(bodies[names[at - 1]], after, size)
         self.total, self._bodies = before, bodies
 
