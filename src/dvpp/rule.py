@@ -38,6 +38,8 @@ class Share(Struct, frozen=True):
 
 
 class Agent(Struct, frozen=True):
+    """An agent and its place in the graph, at the start of the run."""
+
     name: str
     dvpp: str
     rank: int
@@ -74,6 +76,8 @@ class Settings(Struct, frozen=True):
 
 
 class Message(Struct, order=True, gc=False):
+    """One message, as its receiver gets it."""
+
     received_s: float
     """By the receiver's clock."""
     sender: str
@@ -83,6 +87,8 @@ class Message(Struct, order=True, gc=False):
 
 
 class Round(Struct, gc=False):
+    """What an agent knows in one round."""
+
     time_s: float
     """By this agent's clock."""
     capacity_pu: tuple[float, float]
@@ -107,6 +113,8 @@ class Round(Struct, gc=False):
 
 
 class Update(Struct, gc=False):
+    """What a rule returns: its device's θ, and the messages to send."""
+
     theta: tuple[float, float]
     send: Mapping[str, tuple[float, ...]] = {}
     """By neighbour."""

@@ -14,6 +14,8 @@ _PACKAGE = "dvpp.agents.rules"
 
 
 class RuleSpec(NamedTuple):
+    """One rule: where its code is, and what it needs of the network."""
+
     name: str
     summary: str
     device: str

@@ -6,6 +6,8 @@ from dvpp.rule import Message
 
 
 class Clocks:
+    """The offsets of a host's agents' clocks."""
+
     def __init__(self) -> None:
         self.offsets: dict[str, list[tuple[float, float]]] = {}
         """Of each agent whose clock was ever off: (from when, by how much), in seconds."""

@@ -19,6 +19,8 @@ class SampledController(Struct, frozen=True):
 
 
 class DeviceConfig(Struct, frozen=True):
+    """What an agent knows of its own device."""
+
     name: str
     rating_mva: float
     dvpp_rating_mva: float
@@ -29,6 +31,8 @@ class DeviceConfig(Struct, frozen=True):
 
 
 class HostConfig(Struct, frozen=True):
+    """The settings, controllers and links of the agents in one process."""
+
     seed: int
     tick_s: float
     ticks_per_round: int

@@ -35,6 +35,8 @@ class Traffic(NamedTuple):
 
 
 class Host:
+    """Steps some agents: their controllers in every tick, and their rules in every round."""
+
     def __init__(self, config: HostConfig, own_rule: RuleFile | None = None) -> None:
         """A user's rule is loaded from `own_rule`, and never from the configuration."""
         self.config = config

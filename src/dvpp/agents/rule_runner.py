@@ -1,4 +1,4 @@
-"""One agent's adaptation: its rule and, where the rule needs it, the relay of group sums."""
+"""One agent's rule and, where the rule needs it, the relay of group sums."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,6 +16,8 @@ _RULE_LANE, _RELAY_LANE = range(2)
 
 
 class RuleRunner:
+    """Feeds one agent's rule in each round, and passes on its θ and its messages."""
+
     def __init__(
         self,
         name: str,

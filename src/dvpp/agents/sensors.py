@@ -17,6 +17,8 @@ NO_DEVICE: Reading = (0.0,) * 8
 
 
 class Sensors:
+    """Turns the plant's measurements into the values that rules are given."""
+
     def __init__(self, config: HostConfig) -> None:
         devices = config.devices
         self._basis = config.settings.basis

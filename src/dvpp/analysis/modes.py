@@ -27,6 +27,8 @@ _LEADING_STATES = 3
 
 
 class Mode(NamedTuple):
+    """One eigenvalue of the loop, as a continuous-time mode."""
+
     real_per_s: float
     frequency_hz: float
     damping_ratio: float

@@ -9,6 +9,8 @@ from dvpp.errors import InputError, suggest
 
 
 class Requirement(NamedTuple):
+    """A metric, a relation and a number."""
+
     metric: str
     relation: str
     bound: float

@@ -14,6 +14,8 @@ _LEAST_TURN_PER_TICK_RAD = 0.2
 
 
 class Stability(NamedTuple):
+    """The verdict of the check."""
+
     unstable: bool | None
     """None if it could not be checked."""
     warnings: list[str]
@@ -41,8 +43,10 @@ def check_stability(plan: Plan) -> Stability:
 
 
 def _stable_tick_ms(plan: Plan) -> float | None:
+    if not plan.designs:  # Without controllers, nothing is sampled.
+        return None
     shorter_ms = [tick_ms for tick_ms in _USUAL_TICKS_MS if tick_ms < plan.scenario.tick_ms]
-    for tick_ms in shorter_ms[:_SHORTER_TICKS_TRIED] if plan.designs else ():
+    for tick_ms in shorter_ms[:_SHORTER_TICKS_TRIED]:
         faster = plan.declared.model_copy(update={"tick_ms": tick_ms})
         try:
             if not is_unstable(Plan(faster, plan.inputs, plan.rule)):

@@ -146,8 +146,9 @@ class Study:
             frames = {name: run.timeseries for name, run in self.runs.items()}
             return comparison_figure(list(self.runs.values())[-1]._plan(), frames)
         names = [metrics] if isinstance(metrics, str) else metrics
-        for name in (name for name in names or ["f_extreme_hz"] if name not in self.table):
-            raise InputError(f"the table has no metric '{name}'. {suggest(name, self.table)}")
+        for name in names or ["f_extreme_hz"]:
+            if name not in self.table:
+                raise InputError(f"the table has no metric '{name}'. {suggest(name, self.table)}")
         return SweepFigures(self.table, self._keys, names or SHOWN_METRICS).curves()
 
     def __repr__(self) -> str:

@@ -14,6 +14,8 @@ _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True)
 class Address:
+    """A broker's address, with the login."""
+
     scheme: str
     host: str
     port: int

@@ -47,6 +47,8 @@ class _RunState:
 
 
 class AgentShell:
+    """One agent process: it joins a plant's run, and answers each tick."""
+
     def __init__(
         self,
         name: str,

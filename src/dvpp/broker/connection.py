@@ -37,6 +37,8 @@ def packet_bytes(topic: str, payload: bytes) -> int:
 
 
 class Connection:
+    """One process's connection to the broker."""
+
     def __init__(self, address: Address, name: str) -> None:
         self.address = address
         self.connections = self.received = self.largest_sent_bytes = 0

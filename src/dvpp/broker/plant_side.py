@@ -32,6 +32,8 @@ _REPEATS_BEFORE_STUCK = 4
 
 @dataclass(frozen=True)
 class Limits:
+    """How long the plant waits for its agents, and the largest packet that it sends."""
+
     live: bool
     dead_after_s: float
     stuck_after_s: float
@@ -40,6 +42,8 @@ class Limits:
 
 
 class MqttTransport:
+    """Sends each tick to the hosts, and waits until all that are alive have replied."""
+
     def __init__(
         self,
         hosts: Sequence[RemoteHost],

@@ -26,6 +26,8 @@ Kind = TypeVar("Kind")
 
 
 class Topics:
+    """The topics of one run."""
+
     def __init__(self, run_id: str) -> None:
         self.run_id = topic_level(run_id, "--run-id")
         self.tick, self.end, self.echo = (self.plant(leaf) for leaf in ("tick", "end", "echo"))
@@ -48,6 +50,8 @@ def topic_level(name: str, what: str) -> str:
 
 
 class Status(Struct):
+    """From a host: who it is, and how it is doing."""
+
     version: int
     instance: str
     session: str
@@ -60,6 +64,8 @@ class Status(Struct):
 
 
 class Setup(Struct):
+    """From the plant: what a host is to run."""
+
     version: int
     instance: str
     session: str
@@ -71,6 +77,8 @@ class Setup(Struct):
 
 
 class Tick(Struct, omit_defaults=True, gc=False):
+    """From the plant: the measurements of one tick, and any new faults."""
+
     session: str
     tick: int
     measured: Rows
@@ -85,6 +93,8 @@ class Tick(Struct, omit_defaults=True, gc=False):
 
 
 class Reply(Struct, omit_defaults=True, gc=False):
+    """From a host: its devices' commands for one tick."""
+
     instance: str
     tick: int
     outputs: Rows
@@ -94,12 +104,16 @@ class Reply(Struct, omit_defaults=True, gc=False):
 
 
 class Peer(Struct, gc=False):
+    """From a host: what its agents sent to agents elsewhere in one round."""
+
     session: str
     tick: int
     posts: list[Post]
 
 
 class End(Struct):
+    """From the plant: the run is over."""
+
     session: str
     error: str = ""
 

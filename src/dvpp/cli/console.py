@@ -23,6 +23,8 @@ from dvpp.report.wording import cell_text
 
 
 class ConsoleObserver(Observer):
+    """Prints progress and warnings on standard error."""
+
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()

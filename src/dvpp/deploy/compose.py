@@ -38,6 +38,8 @@ _LIVE_SCENARIO, _LIVE_RULE = "case2-weather", "handover"
 
 
 class Service(NamedTuple):
+    """One container of a stack."""
+
     name: str
     command: list[str]
     volumes: list[str]
@@ -45,6 +47,8 @@ class Service(NamedTuple):
 
 
 class Stack:
+    """The compose file of a scenario, and the files that its containers need."""
+
     def __init__(self, source: Source, run_id: str, batch: bool, secure: bool) -> None:
         self._source, self._topics = source, Topics(run_id)
         self._batch, self._secure = batch, secure
@@ -105,9 +109,10 @@ class Stack:
             passwords = {user: secrets.token_urlsafe(24) for user in (PLANT_USER, *self._hosts)}
             files["secrets/broker-passwords"] = password_file(passwords).encode()
             files |= {f"secrets/{user}.password": text.encode() for user, text in passwords.items()}
-        for name in (name for name in files if (folder / name).exists() and not overwrite):
+        taken = [name for name in files if (folder / name).exists()]
+        if taken and not overwrite:
             raise InputError(
-                f"--out: {folder} already holds {name}. Choose another, or add --overwrite."
+                f"--out: {folder} already holds {taken[0]}. Choose another, or add --overwrite."
             )
         try:
             (folder / "results").mkdir(parents=True, exist_ok=True)
@@ -117,8 +122,9 @@ class Stack:
             write_bundle(files, folder)
             for name in files:  # Containers run as another user, whatever the umask.
                 (folder / name).chmod(0o644)
-                for parent in Path(name).parents[:-1] if not name.startswith("secrets/") else ():
-                    (folder / parent).chmod(0o755)
+                if not name.startswith("secrets/"):
+                    for parent in Path(name).parents[:-1]:
+                        (folder / parent).chmod(0o755)
         except OSError as error:
             raise InputError(
                 f"--out: cannot write to {folder}: {error.strerror}. Choose another."

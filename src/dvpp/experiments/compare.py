@@ -19,6 +19,8 @@ from dvpp.support.files import write_text
 
 
 class Variant(NamedTuple):
+    """One run of a comparison."""
+
     source: Source
     labels: Mapping[str, str]
     """The columns that tell it from the others."""

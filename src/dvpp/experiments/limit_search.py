@@ -12,6 +12,8 @@ _LEAST_STEPS = 500
 
 
 class Finding(NamedTuple):
+    """The outcome of a search, with the values on either side of the limit."""
+
     outcome: Outcome
     value: float | None
     """The last value that holds, coming from the end of the range at which it does."""

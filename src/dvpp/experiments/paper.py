@@ -32,8 +32,9 @@ def paper(folder: Path, options: Options, observer: Observer) -> list[Row]:
     variants = {name: Variant(source, {"run": name}) for name, source in sources.items()}
     folders.require_free(folder, options.overwrite, ["figures"])
     rows = run_variants(variants, folder, options, observer)
-    for row in (row for row in rows if row["status"] != "completed"):
-        raise RunError(f"{row['run']}: {row['reason']}")
+    for row in rows:
+        if row["status"] != "completed":
+            raise RunError(f"{row['run']}: {row['reason']}")
     if options.report:
         from dvpp.report.paper_report import paper_report
 

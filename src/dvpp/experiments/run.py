@@ -42,6 +42,8 @@ _ROOM_FOR_THE_SUMMARY_BYTES = 32_000
 
 @dataclass(frozen=True)
 class Options:
+    """How to carry out a run. None of it changes a number."""
+
     wiring: Wiring = field(default_factory=Wiring)
     report: bool = True
     overwrite: bool = False
@@ -68,6 +70,8 @@ def _room_kept_in(folder: Path) -> Iterator[None]:
 
 
 class Run:
+    """One run. Making it checks the scenario, and `execute` writes the folder."""
+
     def __init__(
         self, source: Source, folder: Path, options: Options, observer: Observer, label: str = ""
     ) -> None:

@@ -90,7 +90,9 @@ def _results(
     if results:
         observer.tell(f"Resuming: {len(results)} of {len(points)} runs are done already.")
     observer.progress("sweep", len(results), len(points))
-    for path, row in _compute(source, todo, workplace) if todo else ():
+    if not todo:
+        return results
+    for path, row in _compute(source, todo, workplace):
         write_json(path, row)
         results[path] = row
         observer.progress("sweep", len(results), len(points))

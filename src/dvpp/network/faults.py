@@ -8,6 +8,8 @@ NO_TRACE = -1
 
 
 class Quality(Struct, frozen=True, omit_defaults=True):
+    """How one direction of a link delays, loses and repeats messages."""
+
     delay_ms: float = 0.0
     jitter_ms: float = 0.0
     loss: float = 0.0

@@ -20,6 +20,8 @@ LANES = 2
 
 
 class Link:
+    """One direction of a link, with its own random stream."""
+
     def __init__(self, spec: LinkSpec, seed: int, traces: Sequence[DelayTrace]) -> None:
         self.sender, self.receiver, self.quality = spec.sender, spec.receiver, spec.quality
         self.cut = self.in_outage = self.blocked = False
@@ -76,6 +78,8 @@ class Link:
 
 
 class Mailbox:
+    """What has arrived for one agent since its last round."""
+
     def __init__(self) -> None:
         self.lanes: list[list[Message]] = [[] for _ in range(LANES)]
         self.crashed_neighbours: set[str] = set()

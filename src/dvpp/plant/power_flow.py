@@ -12,6 +12,8 @@ from dvpp.support.arrays import Complexes, Floats
 
 
 class OperatingPoint(NamedTuple):
+    """A solved power flow: each bus's voltage, and each unit's power by its name."""
+
     voltages: Complexes
     powers_mva: dict[str, complex]
 

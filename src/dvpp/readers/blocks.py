@@ -16,6 +16,8 @@ _FIRST_BLOCK_BYTES, _BLOCK_BYTES = 50_000, 500_000
 
 
 class Block(Protocol):
+    """Some consecutive rows of a sheet."""
+
     lines: Sequence[int]
     """The number of each row's line."""
 
@@ -31,6 +33,8 @@ class Block(Protocol):
 
 
 class AnyRows:
+    """A block whose rows may differ in length."""
+
     def __init__(self, lines: Sequence[int], rows: list[list[str]]) -> None:
         self.lines, self._rows = lines, rows
 

@@ -39,6 +39,8 @@ class Unreadable(Exception):
 
 
 class Row(NamedTuple):
+    """A row's cells, with its line in the file."""
+
     line: int
     cells: list[str]
 

@@ -18,6 +18,8 @@ _LONGEST_DELAY_S = 600
 
 
 class Delays(NamedTuple):
+    """A trace as it was read: one-way delays over time."""
+
     times_s: Floats | None
     """When each was measured, counted from the first. None if the file has no times."""
     one_way_s: Floats
@@ -55,7 +57,9 @@ def _delays_s(columns: Columns, trace: Trace) -> Floats:
         raise InputError("the column holds no numbers. Check column.")
     unit = trace.unit or delay_unit_in(columns.layout.heading(column)) or "ms"
     delays_s: Floats = values * UNIT_S[unit]
-    for row in np.flatnonzero((delays_s < 0) | (delays_s > _LONGEST_DELAY_S)).tolist():
+    is_wrong = (delays_s < 0) | (delays_s > _LONGEST_DELAY_S)
+    if is_wrong.any():
+        row = int(is_wrong.argmax())
         raise InputError(
             f"line {columns.lines[row]}: '{columns.text(row, column)}' {unit} is no delay from "
             f"0 to {_LONGEST_DELAY_S} s. Check column and unit, or list it in missing_values "
@@ -66,7 +70,8 @@ def _delays_s(columns: Columns, trace: Trace) -> Floats:
 
 def _times_s(columns: Columns) -> Floats:
     times_s = read_timeline(columns).times_s
-    for row in np.flatnonzero(np.isnan(times_s)):
+    if np.isnan(times_s).any():
+        row = np.isnan(times_s).argmax()
         raise InputError(f"line {columns.lines[row]} has no time. Add it, or remove it.")
     if len(times_s) > 1 and times_s.min() == times_s.max():
         raise InputError(f"every row has the time '{columns.time_text(0)}'. Check time_column.")

@@ -32,11 +32,15 @@ class Series(Table):
 
 
 class Trace(Series):
+    """A file of measured delays."""
+
     round_trip: bool = False
     unit: Literal["ns", "us", "ms", "s"] | None = None
 
 
 class Profile(Series):
+    """A file of measurements from which a device's capacity follows."""
+
     quantity: Literal["power", "irradiance", "wind_speed"] = "power"
     unit: Literal[SpeedUnit, IrradianceUnit] | None = None
     rated_value: Positive | None = None

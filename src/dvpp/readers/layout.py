@@ -13,6 +13,8 @@ _MOST_ROWS_ABOVE_THE_DATA = 1000
 
 
 class Layout(NamedTuple):
+    """Where a file has its headings, its times and its values."""
+
     sheet: Sheet
     header: Row
     units: list[Row]

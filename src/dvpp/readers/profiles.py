@@ -18,6 +18,8 @@ from dvpp.support.arrays import Floats
 
 @dataclass(frozen=True)
 class Measured:
+    """A profile as it was read, with times counted from the run's start."""
+
     profile: Profile
     times_s: Floats
     """Counted from the run's start."""
@@ -106,7 +108,9 @@ def _check_clashes(
     clashes = np.flatnonzero((np.diff(times_s) == 0) & (np.diff(values) != 0))
     from_s = times_s[times_s <= 0].max(initial=times_s[0])
     until_s = times_s[times_s >= duration_s].min(initial=times_s[-1])
-    for at in clashes[(times_s[clashes] >= from_s) & (times_s[clashes] <= until_s)]:
+    needed = clashes[(times_s[clashes] >= from_s) & (times_s[clashes] <= until_s)]
+    if len(needed):
+        at = needed[0]
         raise InputError(
             f"lines {lines[at]} and {lines[at + 1]} give different values for the same time. "
             "Remove one, name the column with the time of day in time_column, or write UTC offsets "

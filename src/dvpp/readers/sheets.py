@@ -16,6 +16,8 @@ _BYTES_THAT_SHOW_THE_DELIMITER = 100_000
 
 
 class Sheet:
+    """One table of a file."""
+
     def __init__(
         self, blocks: Callable[[], Iterator[Block]], delimiter: str, name: str = ""
     ) -> None:

@@ -48,6 +48,8 @@ def named_column(header: Row, name: str, key: str) -> int:
 
 
 class TimeFinder:
+    """Tells from headings and first rows which columns hold the time."""
+
     def __init__(
         self, header: Row, rows: Sequence[Row], series: Series, value_column: int | None
     ) -> None:

@@ -51,6 +51,8 @@ _FIELD_S = {"day": 86_400.0, "hour": 3600.0, "minute": 60.0, "second": 1.0}
 
 
 class Term(NamedTuple):
+    """A number in a written time: where it stands, and how many seconds each unit of it is."""
+
     span: Span
     unit_s: float
     highest: float = float("inf")

@@ -27,6 +27,8 @@ _NO_DAY = "is a day that does not exist. Correct it, or set date_order."
 
 @dataclass
 class Timeline:
+    """The times of a file's rows."""
+
     wall_s: Floats
     """As the file writes it. NaN for a row without a time."""
     offsets_s: Floats | float = 0.0

@@ -20,6 +20,8 @@ _LARGEST_OFFSET_S = 14 * 3600
 
 @dataclass
 class Stamps:
+    """The parts of a column's written times, as arrays."""
+
     dates: NDArray[np.int16]
     """Indexed [cell, number]: year, month and day where `is_settled`, else as written. Or -1."""
     is_settled: NDArray[np.bool_]

@@ -74,7 +74,8 @@ def _draw_graph(axes: Axes, plan: Plan, links: list[LinkState], worst: Ints) -> 
         axes.plot(*ends, color=shades[code], linewidth=3 if few else 0.5)
     xs, ys = np.array(list(places.values())).T
     axes.scatter(xs, ys, color=colour(0), s=60 if few else 6, zorder=3)
-    for name, (x, y) in places.items() if few else ():
+    labelled = places if few else {}
+    for name, (x, y) in labelled.items():
         offset = (0, 8 if y >= 0 else -15)
         axes.annotate(
             name, (x, y), xytext=offset, textcoords="offset points", ha="center", fontsize=9

@@ -24,6 +24,8 @@ PRIMER = (
 
 @dataclass
 class Section:
+    """One part of a report: a heading with text, a figure or a table."""
+
     heading: str
     paragraphs: Sequence[str] = ()
     figure: Figure | None = None

@@ -19,6 +19,8 @@ _WAVE_RATIOS = np.array([1.0, math.sqrt(5), math.e * 2])
 
 
 class Capacities:
+    """The capacities that profiles, weather and a fleet's cloud give."""
+
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         self.nominal_mw = np.array([unit.nominal_p_max_mw for unit in scenario.devices.values()])
         self.warnings: list[str] = []

@@ -64,8 +64,8 @@ def check_references(scenario: Scenario) -> None:
         for name in sources:
             with about(f"{table}.{name}"):
                 _check_has_capacity(name, scenario)
-    for name in scenario.profiles.keys() & scenario.weather.keys():
-        raise InputError(f"weather.{name}: the device has a profile too. Keep one of the two.")
+    if both := scenario.profiles.keys() & scenario.weather.keys():
+        raise InputError(f"weather.{min(both)}: the device has a profile too. Keep one of the two.")
     for index, event in enumerate(scenario.events):
         with about(f"events.{index}"):
             check_event(event, scenario)

@@ -23,11 +23,15 @@ TimeConstant = Annotated[float, Field(ge=0.001, le=1000)]
 
 
 class Bus(Table):
+    """A bus, with its shunt conductance."""
+
     number: BusNumber
     g_pu: NonNegative = 0.0
 
 
 class Branch(Table):
+    """A line or transformer, as a π section."""
+
     from_bus: BusNumber
     to_bus: BusNumber
     r_pu: NonNegative = 0.0
@@ -36,12 +40,16 @@ class Branch(Table):
 
 
 class Load(Table):
+    """A constant impedance that takes this power at 1 pu."""
+
     bus: BusNumber
     p_mw: NonNegative
     q_mvar: float = 0.0
 
 
 class Grid(Table):
+    """The electrical network."""
+
     base_mva: Positive = 100.0
     frequency_hz: Annotated[float, Field(ge=10, le=400)] = 50.0
     slack: Name
@@ -75,6 +83,8 @@ class TransferFunction(Table):
 
 
 class Dvpp(Table):
+    """A group of units, and the response T_des that they give together."""
+
     bus: BusNumber
     rating_mva: Positive
     v_pu: Voltage = 1.0
@@ -94,6 +104,8 @@ class Dvpp(Table):
 
 
 class Tuning(Table):
+    """The parameters of a device's controller design. Those left out are chosen."""
+
     alpha: Positive | None = None
     mu: Positive | None = None
     zeta_fp: Positive | None = None
@@ -115,6 +127,8 @@ _DEFAULT_SET_POINT_PER_CAPACITY = 0.7
 
 
 class Device(Table):
+    """A converter with its source, run by an agent."""
+
     kind: Literal["wind", "pv", "battery", "supercapacitor", "statcom"]
     dvpp: Name
     rating_mva: Positive

@@ -34,54 +34,74 @@ class LinkChange(Table):
 
 
 class Timed(Table):
+    """What all events have: a time."""
+
     at_s: NonNegative
 
 
 class LoadEvent(Timed):
+    """Load is added or shed."""
+
     type: Literal["load"]
     bus: BusNumber
     p_mw: float
 
 
 class CapacityEvent(Timed):
+    """A device's capacity changes."""
+
     type: Literal["capacity"]
     device: Name
     p_max_mw: NonNegative
 
 
 class LinkEvent(Timed):
+    """A link fails or returns."""
+
     type: Literal["link_down", "link_up"]
     between: Pair
     one_way: bool = False
 
 
 class AgentEvent(Timed):
+    """An agent crashes or restarts, or is cut off or rejoins."""
+
     type: Literal["isolate", "rejoin", "crash", "restart"]
     agent: Name
 
 
 class ClockEvent(Timed):
+    """An agent's clock is set off."""
+
     type: Literal["clock"]
     agent: Name
     offset_ms: Annotated[float, Field(ge=-_DAY_MS, le=_DAY_MS)]
 
 
 class MisreportEvent(Timed):
+    """An agent's rule is given a false capacity."""
+
     type: Literal["misreport"]
     agent: Name
     factor: Annotated[float, Field(ge=0, le=1e6)]
 
 
 class PartitionEvent(Timed):
+    """Some agents are cut off from the others."""
+
     type: Literal["partition"]
     agents: Annotated[list[Name], Field(min_length=1)]
 
 
 class HealEvent(Timed):
+    """Every partition ends."""
+
     type: Literal["heal"]
 
 
 class QualityEvent(LinkChange, Timed):
+    """The delay, loss or other qualities of links change."""
+
     type: Literal["link_quality"]
     between: Pair | None = None
     one_way: bool = False

@@ -60,8 +60,11 @@ def groups(scenario: Scenario) -> dict[str, list[str]]:
 
 
 def _counts(templates: dict[str, Device], mix: dict[str, float], total: int) -> dict[str, int]:
-    for name in mix.keys() - templates.keys():
-        raise InputError(f"fleet.mix: the DVPP has no device '{name}'. {suggest(name, templates)}")
+    for name in mix:
+        if name not in templates:
+            raise InputError(
+                f"fleet.mix: the DVPP has no device '{name}'. {suggest(name, templates)}"
+            )
     if total < len(templates):
         raise InputError(
             f"fleet.devices: each of the DVPP's devices needs a unit. Use {len(templates)} or more."

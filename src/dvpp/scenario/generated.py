@@ -9,6 +9,8 @@ from dvpp.support.limits import MAX_DEVICES
 
 
 class Fleet(Table):
+    """Splits a DVPP's devices into many units, which a cloud front crosses."""
+
     devices: Annotated[int, Field(ge=1, le=MAX_DEVICES)]
     dvpp: Name
     mix: dict[Name, Positive] = {}
@@ -20,5 +22,7 @@ class Fleet(Table):
 
 
 class Weather(Table):
+    """Smooth, endless changes of a device's capacity."""
+
     lowest_fraction: Probability = 0.5
     period_s: Annotated[float, Field(ge=1)] = 60.0

@@ -22,6 +22,8 @@ _GRAPH_KEYS = ("topology", "edges", "file")
 
 @dataclass(frozen=True)
 class Layer:
+    """The keys of one file, or of one set of changes."""
+
     origin: str
     values: dict[str, Any]
     is_change: bool = False
@@ -71,9 +73,10 @@ def changed(
         with about(f"{origin}: {key}"):
             table = _assign(values, current, key.split("."), _plain(value))
         # An entry of a list is copied whole, with the qualities that its new profile must replace.
-        for quality in PROFILE_KEYS if re.search(r"\.\d+\.profile$", key) else ():
-            if key.removesuffix("profile") + quality not in changes:
-                table.pop(quality, None)
+        if re.search(r"\.\d+\.profile$", key):
+            for quality in PROFILE_KEYS:
+                if key.removesuffix("profile") + quality not in changes:
+                    table.pop(quality, None)
     for table, key, path, rest in file_references(values):
         if also_in and not _relative_to(Path(), path).exists():
             table[key] = f"{_relative_to(also_in, path)}{rest}"

@@ -17,6 +17,8 @@ Topology = Literal["ring", "line", "star", "complete", "random_regular", "small_
 
 
 class Adaptation(Table):
+    """The rule that updates the shares, and its settings."""
+
     rule: str = "centralized"
     basis: Basis = "capacity"
     participation: Literal["dynamic", "static"] = "dynamic"
@@ -29,6 +31,8 @@ class Adaptation(Table):
 
 
 class LinkSettings(LinkChange):
+    """A link's qualities, with its random outages."""
+
     mtbf_s: Annotated[float, Field(ge=0.01)] | None = None
     mttr_s: Annotated[float, Field(ge=0.01)] | None = None
 
@@ -40,11 +44,15 @@ class LinkSettings(LinkChange):
 
 
 class LinkOverride(LinkSettings):
+    """The qualities of one link, where they differ from the network's."""
+
     between: Pair
     one_way: bool = False
 
 
 class Network(LinkSettings):
+    """The agents' communication graph, and the qualities of its links."""
+
     topology: Topology = "ring"
     degree: Annotated[int, Field(ge=2, le=100)] = 4
     edges: list[Pair] | None = None
@@ -57,6 +65,8 @@ class Network(LinkSettings):
 
 
 class Deployment(Table):
+    """Processes, timeouts and sizes. None of them changes a number."""
+
     processes: Annotated[int, Field(ge=1, le=256)] | None = None
     dead_after_s: Positive = 11.0
     stuck_after_s: Positive = 300.0
@@ -66,6 +76,8 @@ class Deployment(Table):
 
 
 class Scenario(Table):
+    """All tables of a scenario, validated."""
+
     format_version: Literal[1] = 1
     description: str = ""
     duration_s: Annotated[float, Field(gt=0, le=MAX_DURATION_S)] = 40.0

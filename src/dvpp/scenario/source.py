@@ -11,6 +11,8 @@ from dvpp.scenario.loading import resolve, source_of
 
 
 class Change(NamedTuple):
+    """A key that was set, and the option or argument that set it."""
+
     key: str
     origin: str
 

@@ -17,6 +17,8 @@ _CAPACITY_BLOCK_TICKS = 200
 
 
 class Engine:
+    """Runs the ticks of one run, and applies its events."""
+
     def __init__(self, plan: Plan, plant: Plant, recorder: Recorder, transport: Transport) -> None:
         self.plan, self.recorder, self.transport = plan, recorder, transport
         self.applied: list[Event] = []

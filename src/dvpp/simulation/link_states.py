@@ -11,6 +11,8 @@ from dvpp.simulation.plan import Plan
 
 
 class LinkState(NamedTuple):
+    """One link at one moment."""
+
     between: tuple[str, str]
     state: str
     """up, down or one way."""

@@ -11,6 +11,8 @@ from dvpp.support.arrays import Floats
 
 
 class Transport(Protocol):
+    """What the engine needs of its way to the agents."""
+
     outputs: Floats
     """The agents' latest answers, a row for each device."""
 
@@ -40,6 +42,8 @@ class Transport(Protocol):
 
 
 class LocalTransport:
+    """All agents in one host, in the plant's own process."""
+
     def __init__(self, plan: Plan) -> None:
         self._host = Host(host_config(plan, list(plan.graph)), plan.own_rule)
         self._host.controllers.warm_up()

@@ -16,6 +16,8 @@ _REACH_BROKER_S = 5.0
 
 @dataclass(frozen=True)
 class Wiring:
+    """The user's choice of transport and broker."""
+
     mqtt: bool = False
     broker: Address | None = None
     """Without one, the embedded broker starts."""

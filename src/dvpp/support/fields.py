@@ -8,6 +8,8 @@ from dvpp.support.names import check_name
 
 
 class Table(BaseModel):
+    """A table of a scenario. It refuses unknown keys."""
+
     # Strict, so that `true` or "5" is never silently read as a number.
     model_config = ConfigDict(
         extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True

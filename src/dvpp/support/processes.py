@@ -36,6 +36,8 @@ def exit_with_parent() -> None:
 
 
 class Child:
+    """A Python module that runs as a child process."""
+
     def __init__(
         self,
         label: str,

@@ -28,6 +28,8 @@ def recorded_groups(plan: Plan) -> dict[str, list[str]]:
 
 
 class Tabulator:
+    """Turns readings and commands into named columns in users' units."""
+
     def __init__(self, plan: Plan, plant: Plant) -> None:
         self._plan, self._plant = plan, plant
         self._groups = {

@@ -14,6 +14,8 @@ _UNUSUAL_FOR_S = 0.2
 
 
 class DivergenceWatch:
+    """Checks every tick against the plant's valid ranges."""
+
     def __init__(self, plan: Plan, plant: Plant) -> None:
         self._scenario, self._plant = plan.scenario, plant
         self._slip_turns = np.zeros(len(plan.scenario.machines) + len(plan.rows))

@@ -24,6 +24,8 @@ def leading_machine(plan: Plan) -> str:
 
 
 class Meter:
+    """Keeps the running sums and extremes behind the metrics."""
+
     def __init__(self, plan: Plan, allocations: Sequence[Allocation]) -> None:
         scenario = plan.scenario
         self._tick_s, self._nominal_hz = scenario.tick_s, scenario.grid.frequency_hz

@@ -17,6 +17,8 @@ _MOST_NAMED = 3
 
 
 class RatingWatch:
+    """Counts the time that each unit spends beyond its rating."""
+
     def __init__(self, plan: Plan, plant: Plant) -> None:
         self._scenario, self._plant = plan.scenario, plant
         count = len(plan.scenario.machines) + len(plan.rows)

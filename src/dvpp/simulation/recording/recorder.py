@@ -21,6 +21,8 @@ _BUFFERED_NUMBERS, _MOST_BUFFERED_TICKS = 250_000, 500
 
 
 class Recorder:
+    """Buffers a run's ticks, since NumPy handles a stretch far faster than single ones."""
+
     def __init__(self, plan: Plan, plant: Plant, sinks: Sequence[Sink]) -> None:
         self._tabulator = Tabulator(plan, plant)
         self.meter, self.divergence = (

@@ -13,6 +13,8 @@ _NOTABLE_SHARE = 0.01
 
 
 class RoomWatch:
+    """Counts the time that each device with a share spends at its limit."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan, self._names = plan, list(plan.rows)
         self._least_theta = np.full(len(plan.rows), np.inf)
