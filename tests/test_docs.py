@@ -1,5 +1,6 @@
 """The manual: its examples run, its links lead somewhere, and nothing public is left out."""
 
+import ast
 import inspect
 import re
 import shlex
@@ -13,6 +14,7 @@ import typer.main
 from support import ROOT, cli
 
 import dvpp
+import dvpp.rule
 from dvpp.agents.config import HostConfig
 from dvpp.broker import protocol
 from dvpp.cli.main import build_app
@@ -43,6 +45,7 @@ def blocks(page):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
@@ -50,6 +53,8 @@ def test_the_examples_run(page):
     for folder in ("agents", "network", "experiments"):
         shutil.copytree(ROOT / folder, folder)
     for language, code in blocks(page):
+        if code.startswith("# src/"):  # test_models.py adds it to a copy of the package.
+            continue
         named = re.match(r"# (\w+\.\w+)\n", code)
         path = Path(named[1] if named else f"example.{language}")
         path.write_text(code, encoding="utf-8")
@@ -89,8 +94,10 @@ def test_every_key_and_choice_is_documented():
         for field in fields
         for choice in field.get("enum", [field.get("const", "ring")])
     }
-    assert keys - quoted_words("scenario.md") == set()
-    assert choices - quoted_words("scenario.md") - quoted_words("network.md") <= {"1"}
+    assert keys - quoted_words("scenario.md") - quoted_words("models.md") == set()
+    assert choices.difference(*map(quoted_words, ["scenario.md", "network.md", "models.md"])) <= {
+        "1"
+    }
 
 
 def test_every_limit_is_documented():
@@ -142,10 +149,32 @@ def test_every_public_name_and_message_field_is_documented():
     )
 
 
+def test_every_field_that_a_rule_sees_is_documented():
+    text = text_of("own-rules.md")
+    for kind in (getattr(dvpp.rule, name) for name in dvpp.rule.__all__):
+        if hasattr(kind, "__struct_fields__"):
+            section = text.partition(f"### `{kind.__name__}`")[2].partition("\n#")[0]
+            assert set(kind.__struct_fields__) <= set(re.findall(r"`(\w+)`", section)), kind
+
+
+def test_every_module_and_public_class_says_what_it_is():
+    for path in ROOT.glob("src/**/*.py"):
+        module = ast.parse(path.read_text(encoding="utf-8"))
+        classes = [n for n in module.body if isinstance(n, ast.ClassDef) and n.name[0] != "_"]
+        for node in (module, *classes):
+            assert ast.get_docstring(node), (path, getattr(node, "name", ""))
+
+
+def test_the_code_that_the_manual_names_exists():
+    for page in PAGES:
+        for path in re.findall(r"`((?:\w+/)+\w+\.py)`", page.read_text(encoding="utf-8")):
+            assert (ROOT / path).exists() or (ROOT / "src/dvpp" / path).exists(), (page, path)
+
+
 def test_every_study_is_described_and_its_values_are_valid():
     for path in ROOT.glob("experiments/*.toml"):
         source = Source.read(path)
         for key, values in source.scenario.vary.items():
-            assert f"dvpp sweep experiments/{path.name}" in text_of("rules.md")
+            assert f"dvpp sweep experiments/{path.name}" in text_of("findings.md")
             scenarios = {to_toml(source.varied({key: value}).scenario) for value in values}
             assert len(scenarios) == len(values)
