@@ -1,13 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint benchmark
+.PHONY: demo check test lint generated benchmark
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/dvpp demo
 
 test: $(VENV)/.installed-dev
 	$(VENV)/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
+
+check: lint
+	$(VENV)/bin/pytest -n 2 -m "not slow" $(PYTEST_ARGS)
+
+generated: $(VENV)/.installed
+	$(VENV)/bin/dvpp schema > docs/scenario.schema.json
+	$(VENV)/bin/python -m dvpp.models.reference > docs/models.md
+	$(VENV)/bin/dvpp compose case2-weather --out . --overwrite
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

@@ -20,7 +20,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("compose") or {"mosquitto", "processes"} & {*item.fixturenames}:
+            item.add_marker("slow")
     # The containers take longest, so they start first while the other worker does the rest.
     items.sort(key=lambda item: item.path.name != "test_compose.py")
 

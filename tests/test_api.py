@@ -30,6 +30,7 @@ def test_a_change_makes_a_new_scenario():
         second["network.delay"]
 
 
+@pytest.mark.slow
 def test_it_works_inside_a_running_event_loop():
     scenario = dvpp.load("case2-cloud", SHORT)
 

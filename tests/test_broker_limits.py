@@ -12,6 +12,8 @@ from support import Mosquitto, assert_same_numbers, case2, cli, loud_fleet, loud
 
 import dvpp
 
+pytestmark = pytest.mark.slow
+
 OPEN = "allow_anonymous true\n"
 
 

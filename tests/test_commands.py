@@ -11,6 +11,8 @@ import dvpp
 from dvpp.results.tables import write_csv
 from dvpp.support.files import replacing
 
+pytestmark = pytest.mark.slow
+
 SHORT = ["--set", "duration_s=1"]
 
 

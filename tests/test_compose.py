@@ -50,6 +50,7 @@ def test_the_checked_in_files_are_the_generated_ones():
         assert (ROOT / name).read_text(encoding="utf-8") == text, name
 
 
+@pytest.mark.slow
 def test_the_live_stack_runs_handover_unless_a_rule_is_chosen():
     assert "DVPP_RULE:-handover" in cli("compose", "case2-weather").stdout
     for choice in (["--set", "adaptation.rule=robust"], ["--batch"]):
@@ -76,6 +77,7 @@ def test_one_service_builds_the_image_and_no_registry_is_asked_for_it(tmp_path):
     assert [image.partition("/")[0] for image in images] == ["dvpp.invalid"] * 2
 
 
+@pytest.mark.slow
 def test_a_fleet_gets_a_few_containers(tmp_path):
     cli("compose", "fleet", "--set", "deployment.processes=3")
     services = yaml.safe_load((tmp_path / "fleet-stack/docker-compose.yml").read_bytes())[

@@ -160,6 +160,7 @@ def test_designs_are_cached_by_their_inputs(tmp_path, monkeypatch):
     assert dvpp.design("case1").controllers == first
 
 
+@pytest.mark.slow
 def test_the_design_command_exports_gains_and_plots(tmp_path):
     assert "True norm" in cli("design", "case2", "--out", "out").stdout
     exported = json.loads((tmp_path / "out/design.json").read_bytes())

@@ -4,6 +4,7 @@ from support import cli
 import dvpp
 
 
+@pytest.mark.slow
 def test_a_thousand_devices_settle_on_a_bad_network():
     network = {"delay_ms": 200, "jitter_ms": 100, "loss": 0.3}
     result = dvpp.run(
@@ -52,6 +53,7 @@ def test_theta_stops_at_what_a_device_can_carry_and_the_run_says_so():
     assert result.metrics["time_at_theta_bound_s"] > 1
 
 
+@pytest.mark.slow
 def test_the_report_shows_groups_and_bands(tmp_path):
     cli("run", "fleet", "--set", "duration_s=6", "--out", "out")
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")

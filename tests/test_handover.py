@@ -35,6 +35,7 @@ def fleet():
 
 @pytest.mark.parametrize("condition", CONDITIONS)
 @pytest.mark.parametrize("other", [{}, {"seed": 5, "fleet.devices": 20}], ids=["40", "20"])
+@pytest.mark.slow
 def test_a_fleet_misses_little_under_each_fault(condition, other):
     changes, rival, multiple = CONDITIONS[condition]
     scenario = fleet().with_changes(changes).with_changes(other)

@@ -10,6 +10,7 @@ from support import cloud, event
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
 def test_it_is_exact_after_any_history(seed):
     stream = random.Random(seed)
     graph, nominal_mw, later_mw, clouds = random_plant(stream)

@@ -12,6 +12,8 @@ from support import ROOT, assert_same_numbers, program
 
 import dvpp
 
+pytestmark = pytest.mark.slow
+
 
 def call(*command):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}

@@ -11,6 +11,8 @@ from support import case2, cli, cloud, event
 import dvpp
 from dvpp.experiments.limit_search import Steps, search
 
+pytestmark = pytest.mark.slow
+
 DELAY = {"network.delay_ms": (0, 500)}
 WHOLE = "theta_sum_final_fp>=0.95"
 

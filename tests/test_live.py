@@ -12,6 +12,8 @@ from support import assert_same_numbers, cli, free_port, latest, page_state, wai
 import dvpp
 from dvpp.live.listener import exposure_warning
 
+pytestmark = pytest.mark.slow
+
 LOSSY = [f"--set=network.{pair}" for pair in ("delay_ms=50", "jitter_ms=30", "loss=0.2")]
 
 

@@ -15,6 +15,8 @@ from support import DVPP, assert_same_numbers, case2, cli, cloud, event
 import dvpp
 from dvpp.results.folders import default_folder
 
+pytestmark = pytest.mark.slow
+
 SCALED = """
 from dvpp.rule import Update
 

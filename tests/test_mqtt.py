@@ -27,6 +27,8 @@ from dvpp.deploy.compose import Stack
 from dvpp.rule_registry import BUILT_IN_RULES
 from dvpp.scenario.source import Source
 
+pytestmark = pytest.mark.slow
+
 AGENTS = ["bess", "sc", "wind", "pv", "statcom"]
 # Such a run is ended by its test, however fast it goes.
 ENDLESS_S = 100_000

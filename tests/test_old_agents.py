@@ -22,6 +22,8 @@ from support import (
 
 import dvpp
 
+pytestmark = pytest.mark.slow
+
 FIRST_RELEASE = "caf420b"
 AGENTS = ["bess", "sc", "wind", "pv", "statcom"]
 FLEET = ["fleet", "--set=fleet.devices=400", "--set=fleet.cloud_at_s=0.01", "--set=duration_s=0.1"]

@@ -17,6 +17,8 @@ import dvpp
 from dvpp.live import listener as page_listener
 from dvpp.results import folders
 
+pytestmark = pytest.mark.slow
+
 # Python loads this into every dvpp process. Open files are found as Windows would see them.
 WINDOWS_FILES = """
 import os, sys, psutil

@@ -11,6 +11,8 @@ from traitlets.config import Config
 
 import dvpp
 
+pytestmark = pytest.mark.slow
+
 CELLS = [
     "import numpy as np\nfrom dvpp.rule import Update, built_in\nSCALE = 0.9",
     "def scaled(theta):\n    return tuple(SCALE * np.array(theta))",

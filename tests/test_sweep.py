@@ -8,6 +8,8 @@ from support import ROOT, cli, free_port, wait_for
 
 import dvpp
 
+pytestmark = pytest.mark.slow
+
 ISLAND = ROOT / "experiments/island/island.toml"
 SWEEP = [
     "sweep",

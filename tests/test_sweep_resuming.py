@@ -9,6 +9,8 @@ from support import ROOT, cli
 
 import dvpp
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
 extends = "case2"
 duration_s = 0.2

@@ -6,6 +6,8 @@ from support import assert_same_numbers, cli, rough, sh
 
 import dvpp
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_manuals_certificates_are_strict_and_carry_a_run(mosquitto, tmp_path):
     cli("compose", "case1", "--secure", "--out", "stack")
