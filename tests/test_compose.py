@@ -33,9 +33,9 @@ def tools(request, tmp_path_factory):
 @pytest.fixture
 def checkout(tmp_path):
     folder = tmp_path / "checkout"
-    shutil.copytree(
-        ROOT, folder, ignore=shutil.ignore_patterns(".git", ".venv", "*_cache", "results", "tests")
-    )
+    hidden = shutil.ignore_patterns(".git", ".venv", "*_cache", "tests")
+    shutil.copytree(ROOT, folder, ignore=hidden)
+    shutil.rmtree(folder / "results")
     (folder / "results").mkdir()
     return folder
 

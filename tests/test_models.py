@@ -118,8 +118,9 @@ from dvpp.scenario.loading import json_schema
 from dvpp.support.files import source_digest
 
 governor = {"model": "diesel", "droop_pu": 0.08}
+step = {"at_s": 5, "type": "load", "bus": 6, "p_mw": 10}
 changes = {"machines.sg1.governor": governor, "machines.sg3.governor": governor}
-scenario = dvpp.load("case3", changes).with_changes({"duration_s": 60})
+scenario = dvpp.load("case3", changes).with_changes({"duration_s": 60, "events": [step]})
 dvpp.run(scenario, out="out")
 assert dvpp.modes(scenario)["states"].str.contains("sg3 fuel rack").any()
 assert "engine_s" in json_schema()["$defs"]["Diesel"]["properties"]
