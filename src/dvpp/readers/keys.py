@@ -13,13 +13,13 @@ SpeedUnit = Literal["m/s", "km/h", "mph", "kn", "ft/s", "dm/s", "cm/s"]
 IrradianceUnit = Literal[
     "W/m2", "kW/m2", "mW/cm2", "Wh/m2", "kWh/m2", "J/cm2", "J/m2", "kJ/m2", "MJ/m2"
 ]
+Start = str | float | datetime.datetime | datetime.date | datetime.time
 CurvePoint = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
 
 
 class Series(Table):
-    """A column in a measurement file, and the keys that settle how to read it."""
+    """The keys that pick a column of a measurement file, and settle how to read it."""
 
-    file: str
     column: str | None = None
     time_column: str | None = None
     date_column: str | None = None
@@ -34,6 +34,7 @@ class Series(Table):
 class Trace(Series):
     """A file of measured delays."""
 
+    file: str
     round_trip: bool = False
     unit: Literal["ns", "us", "ms", "s"] | None = None
 
@@ -41,10 +42,11 @@ class Trace(Series):
 class Profile(Series):
     """A file of measurements from which a device's capacity follows."""
 
+    file: str
     quantity: Literal["power", "irradiance", "wind_speed"] = "power"
     unit: Literal[SpeedUnit, IrradianceUnit] | None = None
     rated_value: Positive | None = None
-    start: str | float | datetime.datetime | datetime.date | datetime.time | None = None
+    start: Start | None = None
     cut_in_m_s: NonNegative = 3.0
     cut_out_m_s: Positive = 25.0
     power_curve: Annotated[list[CurvePoint], Field(min_length=2)] | None = None
@@ -73,3 +75,23 @@ class Profile(Series):
     @property
     def rated(self) -> float:
         return self.rated_value or (12.0 if self.quantity == "wind_speed" else 1000.0)
+
+
+class Playback(Series):
+    """The frequency of a stiff source that takes the grid's place."""
+
+    points: Annotated[list[CurvePoint], Field(min_length=1)] | None = None
+    file: str | None = None
+    start: Start | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.points is None) == (self.file is None):
+            raise ValueError("give either points, as in [[0, 50], [1, 49.8]], or a file.")
+        times_s = [time_s for time_s, _ in self.points or []]
+        if times_s != sorted(times_s):
+            raise ValueError("points are [s, Hz] pairs. Put them in order of time.")
+        for key, field in type(self).model_fields.items():
+            if self.points and key != "points" and getattr(self, key) != field.default:
+                raise ValueError(f"{key} says how to read a file, but there are points. Remove it.")
+        return self
