@@ -232,3 +232,24 @@ class Mosquitto:
     def _listens(self):
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+def battery_plant(num=(-250,), den=(1, 1), battery=None, **changes):
+    """One battery without a grid. By default T_des asks 10 MW of it for each 0.1 Hz."""
+    Path("battery.toml").write_text(f"""
+[dvpps.site]
+rating_mva = 20
+t_des_fp = {{ num = {list(num)}, den = {list(den)} }}
+
+[devices.b]
+kind = "battery"
+dvpp = "site"
+rating_mva = 60
+role_fp = "lowpass"
+tau_s = 0.081
+""")
+    return dvpp.load("battery.toml", {"devices.b": battery or {}, **changes})
+
+
+def step_to(f_hz, duration_s, at_s=1):
+    return {"playback": {"points": [[at_s, 50], [at_s, f_hz]]}, "duration_s": duration_s}

@@ -17,6 +17,7 @@ from support import (
     page_state,
     program,
     sh,
+    step_to,
     wait_for,
 )
 
@@ -102,3 +103,16 @@ def test_todays_agents_serve_the_released_plant(start_agents, released):
     then = dvpp.open_results("out")
     now = dvpp.run(then.scenario).timeseries[then.timeseries.columns]
     pd.testing.assert_frame_equal(then.timeseries, now, rtol=0, atol=1e-9)
+
+
+def test_it_can_play_back_and_run_empty(broker):
+    changes = {"devices.pv.measurement_delay_ms": 20, "devices.bess.energy_mwh": 1e-4}
+    dvpp.load("case2", {**changes, **step_to(49.9, 1, at_s=0.1)}).save("s.toml")
+    cli("plant", "s.toml", *broker, "--out", "out", "--no-report")
+    with pytest.warns(UserWarning, match="'bess' was empty"):
+        assert_same_numbers("out", dvpp.run("s.toml"))
+
+
+def test_it_is_refused_a_curve(broker):
+    done = cli("plant", "case2", "--set=dvpps.dvpp3.deadband_hz=0.1", *broker, status=1)
+    assert "agent 'pv' does not support curve" in done.stderr

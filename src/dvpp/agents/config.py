@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from dvpp.models.converters.curve import Curve
 from dvpp.models.converters.operating_range import Dispatch
 from dvpp.network.faults import DelayTrace, LinkSpec
 from dvpp.rule import Agent, Settings
@@ -28,6 +29,7 @@ class DeviceConfig(Struct, frozen=True):
     """By channel, an index into HostConfig.laws."""
     theta_max: tuple[float, float]
     dispatch: Dispatch | None = None
+    curve: Curve | None = None
 
 
 class HostConfig(Struct, frozen=True):

@@ -1,6 +1,6 @@
 """One tick of a device's matching controller: u = K(θ) z, of the paper's section III-C.
 
-For each channel, with the measured frequency or voltage w and the measured power y:
+For each channel, with the measured deviation w, after any curve, and the measured power y:
 
     x ← A x + B w                the reference model m(s)·T_des(s), sampled
     y_ref = C(θ) x
@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from dvpp.models.converters.curve import activation
 from dvpp.support import signals
 from dvpp.support.arrays import Floats, Records
 from dvpp.support.compiled import dot, inlined, kernel
@@ -24,12 +25,14 @@ CHANNEL = np.dtype(
     [
         *((name, np.int64) for name in ("law", "order", "parameters", "adapts", "running")),
         *((name, float) for name in ("theta", "theta_max", "sigma", "last_reference")),
+        *((name, float) for name in ("deadband", "lowest", "highest")),  # Of the curve.
         ("response", float),  # The reference at θ = 1, of a low-pass device.
     ]
 )
 NO_LAW = -1
 CURRENT, CURRENT_INTEGRAL, SIGMA, FIRST_REFERENCE = range(4)
 """The entries of z."""
+_activation = inlined(activation)
 
 
 @kernel
@@ -58,9 +61,8 @@ def step(
             if own.law == NO_LAW:
                 continue
             x, k = states[row, channel], gains[own.law]
-            _advance_reference(
-                own.order, a[own.law], b[own.law], x, seen[signals.GRID + channel], scratch
-            )
+            w = _activation(seen[signals.GRID + channel], own.deadband, own.lowest, own.highest)
+            _advance_reference(own.order, a[own.law], b[own.law], x, w, scratch)
 
             reference = dot(own.order, c[own.law, 0], x)
             command = dot(own.order, k[0, FIRST_REFERENCE:], x)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from dvpp.agents import control_law
 from dvpp.agents.config import HostConfig
 from dvpp.agents.control_law import CHANNEL, FIRST_REFERENCE, NO_LAW
+from dvpp.models.converters.curve import Curve
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
 from dvpp.support.names import CHANNELS
@@ -44,6 +45,8 @@ class Controllers:
                 record["law"] = NO_LAW if index is None else index
                 record["adapts"] = self._shares[row][channel].adapts
                 record["theta_max"] = device.theta_max[channel]
+                curve = device.curve if device.curve and CHANNELS[channel] == "fp" else Curve()
+                record["deadband"], record["lowest"], record["highest"] = curve.bounds()
                 if index is not None:
                     record["order"] = len(config.laws[index].b)
                     record["parameters"] = len(config.laws[index].c) - 1

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dvpp.control.participation import Participation
+from dvpp.models.converters.curve import Curve
 from dvpp.simulation.plan import Plan
 
 _OMEGA_RAD_S = np.logspace(-3, 3, 61)
@@ -12,7 +13,7 @@ _QUANTITIES = {"fp": ("power", "frequency"), "vq": ("reactive power", "voltage")
 
 
 def adequacy_warnings(plan: Plan) -> list[str]:
-    checks = (_wrong_sign, _factors_fall_short, _bound_holds_back)
+    checks = (_wrong_sign, _factors_fall_short, _bound_holds_back, _governor_ignores_curve)
     return [
         text
         for participation in plan.participations
@@ -89,4 +90,14 @@ def _bound_holds_back(plan: Plan, participation: Participation) -> str:
         f"its bound of {participation.theta_max(name):.3g} from the start, so "
         f"{participation.dvpp} gives only {1 - lost:.0%} of its droop. Raise that key, up to 1, "
         "or make the device larger."
+    )
+
+
+def _governor_ignores_curve(plan: Plan, participation: Participation) -> str:
+    if participation.curve == Curve() or not participation.machine_share:
+        return ""
+    return (
+        f"dvpps.{participation.dvpp}: only its devices apply deadband_hz, full_at_hz and "
+        "direction. Its machine's governor answers the whole deviation, so where the curve differs "
+        "from that, the DVPP does not follow T_des."
     )

@@ -17,7 +17,7 @@ from dvpp.support.names import check_name
 VERSION = 1
 PIECES = "pieces"
 # What a host may be able to do beyond the first release. One that cannot would ignore it unnoticed.
-FEATURES = ("handover", "headroom", "trace", "clock", "misreport", PIECES)
+FEATURES = ("handover", "headroom", "trace", "clock", "misreport", "curve", PIECES)
 MAX_MESSAGE_BYTES = 8_000_000
 MAX_SETUP_BYTES = MAX_JOINED_BYTES
 MIN_PACKET_BYTES = 1000

@@ -9,6 +9,7 @@ from dvpp.allocation import in_proportion
 from dvpp.control import factors
 from dvpp.control.linear import Diagram, System
 from dvpp.errors import InputError
+from dvpp.models.converters.curve import Curve
 from dvpp.models.converters.operating_range import OperatingRanges
 from dvpp.scenario.schema import Scenario
 from dvpp.support.arrays import Complexes, Floats
@@ -16,7 +17,8 @@ from dvpp.support.limits import MAX_TIME_CONSTANTS
 from dvpp.support.names import CHANNELS
 
 _SHARE_TOLERANCE = 1e-3
-# A device can carry the share that exhausts it at this deviation: 0.2 Hz in a 50 Hz grid.
+# A device can carry the share that exhausts it at full activation, or else at this
+# deviation: 0.2 Hz in a 50 Hz grid.
 _FULL_RESPONSE_AT_PU = 0.004
 
 
@@ -33,6 +35,11 @@ class Participation:
         t_des = self._plant.t_des(channel)
         assert t_des is not None
         self._t_des = t_des
+        curve = self._plant.curve(scenario.grid.frequency_hz) if channel == "fp" else None
+        self.curve = curve or Curve()
+        self._full_response_at_pu = (
+            self.curve.span_pu if self.curve.full_at_pu else _FULL_RESPONSE_AT_PU
+        )
         self._static = scenario.adaptation.participation == "static"
         self._devices = scenario.members(dvpp)
         self._machines = {
@@ -65,7 +72,7 @@ class Participation:
         """The upper end of a low-pass device's θ, in its design and in a run."""
         unit = self._devices[device]
         most_mva = (unit.p_max_mw if self.channel == "fp" else None) or unit.rating_mva
-        needed_mva = abs(self._t_des.dc_gain) * _FULL_RESPONSE_AT_PU * self._plant.rating_mva
+        needed_mva = abs(self._t_des.dc_gain) * self._full_response_at_pu * self._plant.rating_mva
         return unit.theta_max(self.channel) or most_mva / max(needed_mva, most_mva)
 
     def group(self, device: str) -> int:

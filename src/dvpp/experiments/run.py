@@ -215,6 +215,7 @@ class Run:
         transport = self._engine.transport if self._engine else None
         dropped = transport.dropped() if transport else {}
         metrics = recorder.meter.metrics(transport.traffic() if transport else Traffic())
+        metrics |= recorder.stores.metrics()
         for text in recorder.warnings():
             self._warn(text)
         bounded = [
@@ -252,6 +253,7 @@ class Run:
             "built_in_rule": self.plan.rule.name or None,
             "simulated_s": self.plan.scenario.time_at(max(recorder.next_tick - 1, 0)),
             "metrics": metrics,
+            "stores": recorder.stores.figures(),
             "timing": timing,
             "dropped_messages": dropped,
         }

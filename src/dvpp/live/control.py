@@ -84,7 +84,8 @@ class Live:
                 continue
             try:
                 timed = event.model_copy(update={"at_s": time_s})
-                check_shedding([*engine.applied, *engine.pending, timed], self.plan.scenario)
+                if timed.type == "load":
+                    check_shedding([*engine.applied, *engine.pending, timed], self.plan.scenario)
                 engine.transport.require_support(timed.type)
                 engine.inject(timed)
                 answer.set_result(timed)

@@ -122,7 +122,7 @@ class _Handler(BaseHTTPRequestHandler):
             "recorded": list(recorded_groups(plan)),
             "agents": list(plan.graph),
             "places": node_places(plan.graph),
-            "buses": [bus.number for bus in scenario.grid.buses],
+            "buses": [] if scenario.playback else [bus.number for bus in scenario.grid.buses],
             "capacities_mw": {n: d.p_max_mw for n, d in scenario.devices.items() if d.p_max_mw},
             "sunlit": [name for name, device in scenario.devices.items() if device.kind == "pv"],
         }

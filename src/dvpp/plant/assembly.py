@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from dvpp.errors import InputError
 from dvpp.models.converters import grid_following
 from dvpp.models.generator import ANGLE, SPEED, Model
 from dvpp.models.registry import MODELS
 from dvpp.plant import grid
-from dvpp.plant.layout import Equations
+from dvpp.plant.layout import STIFF_SOURCE, Equations
 from dvpp.plant.starting_point import starting_point
 from dvpp.plant.units import CONVERTER, GENERATOR
+from dvpp.scenario.checks import NO_GRID
 from dvpp.scenario.equipment import Device
 from dvpp.scenario.machines import Machine
 from dvpp.scenario.schema import Scenario
@@ -24,6 +26,8 @@ class Assembly:
     """Builds the equations unit by unit, in the order of the state vector."""
 
     def __init__(self, scenario: Scenario, p_max_mw: Floats) -> None:
+        if not scenario.grid.buses:
+            raise InputError(NO_GRID)
         self._scenario, self._bus_index = scenario, grid.bus_indices(scenario.grid)
         self._base_rad_s = 2 * math.pi * scenario.grid.frequency_hz
         self.bus_names = [f"bus{number}" for number in self._bus_index]
@@ -44,8 +48,8 @@ class Assembly:
         converters = np.zeros(len(scenario.devices), dtype=CONVERTER.record)
         for (name, device), record in zip(scenario.devices.items(), converters, strict=True):
             self._add_converter(name, device, record)
-        frame_state = self.shown["speed_pu"][scenario.grid.slack]
-        self.shown["frame_speed_pu"] = {"frame": frame_state}
+        slack = scenario.grid.slack
+        frame_state = int(self.shown["speed_pu"][slack]) if slack else STIFF_SOURCE
         steps = math.ceil(scenario.tick_ms / scenario.step_ms - 1e-9)
         self.equations = Equations(
             buses,
@@ -112,7 +116,12 @@ class Assembly:
             v_set=abs(voltage),
             p_set=power.real,
             q_set=power.imag,
+            offered=1.0,
+            deadband=dvpp.deadband_hz / self._scenario.grid.frequency_hz,
         )
+        if device.energy_mwh:
+            p.energy_s = 3600 * device.energy_mwh / device.rating_mva
+            p.soc, p.efficiency = device.soc, math.sqrt(device.round_trip_efficiency)
         grid_following.at_rest(p, x, voltage, power)
         _fill(record, p)
         self.shown["v_dc_pu"][name] = len(self.state) + grid_following.V_DC

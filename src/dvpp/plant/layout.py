@@ -9,6 +9,9 @@ from typing import NamedTuple
 from dvpp.support.arrays import Floats, Records
 from dvpp.support.compiled import inlined
 
+STIFF_SOURCE = -1
+"""The frame turns with a source that holds every bus's voltage."""
+
 
 class Equations(NamedTuple):
     """All that the kernels need to know of the plant."""
@@ -18,10 +21,16 @@ class Equations(NamedTuple):
     generators: Records
     converters: Records
     frame_state: int
-    """The state that is the frame's speed."""
+    """The state that is the frame's speed, or STIFF_SOURCE."""
     base_rad_s: float
     step_s: float
     steps_per_tick: int
+
+
+@inlined
+def frame_speed(equations: Equations, x: Floats, source_speed: float) -> float:
+    is_stiff = equations.frame_state == STIFF_SOURCE
+    return source_speed if is_stiff else float(x[equations.frame_state])
 
 
 @inlined

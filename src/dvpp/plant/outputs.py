@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvpp.models.blocks import magnitude
+from dvpp.models.blocks import limited, magnitude
 from dvpp.plant.layout import Equations, phasor
 from dvpp.plant.units import mechanical_power
 from dvpp.support import signals
@@ -43,7 +43,7 @@ class Readings:
         self._rows, self._outputs = rows, outputs
         shape = len(rows), device_count, signals.MEASUREMENT_COUNT
         self.measured = rows[:, : shape[1] * shape[2]].reshape(shape)
-        """[tick, device, signal]: what the agents were given."""
+        """[tick, device, signal]: what the devices measured, before any delay."""
 
     def __getitem__(self, quantity: str) -> Floats:
         """[tick, owner]"""
@@ -57,13 +57,15 @@ def lay_out(
     buses: list[str],
     machines: list[str],
     devices: list[str],
+    stores: list[str],
     shown: Mapping[str, Mapping[str, int]],
 ) -> tuple[dict[str, Output], Ints]:
     """The outputs in the order of `write_outputs`, and the states that it copies.
 
     `shown` has, for each quantity that is a state, that state's place by its owner.
     """
-    owners = {"v_pu": buses, "pm_pu": machines, "p_set_pu": devices}
+    owners = {"frame_speed_pu": ["grid"], "v_pu": buses, "pm_pu": machines}
+    owners |= {"p_set_pu": devices, "soc": stores}
     owners |= {quantity: list(states) for quantity, states in shown.items()}
     outputs, at = {}, len(devices) * signals.MEASUREMENT_COUNT
     for quantity, names in owners.items():
@@ -75,9 +77,14 @@ def lay_out(
 
 @inlined
 def write_outputs(
-    equations: Equations, state: Floats, scratch: Floats, shown_states: Ints, outputs: Floats
+    equations: Equations,
+    state: Floats,
+    frame_speed: float,
+    scratch: Floats,
+    shown_states: Ints,
+    outputs: Floats,
 ) -> None:
-    at = 0
+    outputs[0], at = frame_speed, 1
     for bus in range(len(equations.buses)):
         outputs[at] = magnitude(phasor(state, bus))
         at += 1
@@ -88,5 +95,9 @@ def write_outputs(
     for index in range(len(equations.converters)):
         outputs[at] = equations.converters[index].p_set
         at += 1
+    for index in range(len(equations.converters)):
+        if equations.converters[index].energy_s:
+            outputs[at] = limited(equations.converters[index].soc, 0.0, 1.0)
+            at += 1
     for index in range(len(shown_states)):
         outputs[at + index] = state[shown_states[index]]

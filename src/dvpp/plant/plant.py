@@ -6,11 +6,14 @@ from dvpp.errors import Diverged
 from dvpp.models.converters.sampling import REACTIVE_STATES
 from dvpp.plant import grid
 from dvpp.plant.assembly import Assembly
+from dvpp.plant.measurement_delay import MeasurementDelay
 from dvpp.plant.outputs import Readings, lay_out
 from dvpp.plant.solver import sdirk
 from dvpp.plant.solver.jacobian import jacobian_at
 from dvpp.plant.solver.newton import Jacobian
+from dvpp.plant.stiff_source import StiffSource
 from dvpp.scenario.events import LoadEvent
+from dvpp.scenario.playback import PlayedFrequency
 from dvpp.scenario.schema import Scenario
 from dvpp.support import signals
 from dvpp.support.arrays import Floats, Ints
@@ -24,7 +27,13 @@ _TICKS_BETWEEN_JACOBIANS = 40
 class Plant:
     """The grid with its generators and converters. It starts at rest, and knows nothing of θ."""
 
-    def __init__(self, scenario: Scenario, p_max_mw: Floats, tolerance: float = _TOLERANCE) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        p_max_mw: Floats,
+        played: PlayedFrequency | None = None,
+        tolerance: float = _TOLERANCE,
+    ) -> None:
         """`p_max_mw` has each device's capacity at the start."""
         self._scenario, self._tolerance = scenario, tolerance
         assembly = Assembly(scenario, p_max_mw)
@@ -33,37 +42,58 @@ class Plant:
         self._work[sdirk.STATE] = assembly.state
         self.warnings, self.operating_point = assembly.warnings, assembly.point
         self.starting_pm_pu = np.array(assembly.starting_pm_pu)
-        self.q_set_pu: Floats = self._equations.converters["q_set"].copy()
+        converters = self._equations.converters
+        self.q_set_pu: Floats = converters["q_set"].copy()
+        self._source = StiffSource(played, scenario.tick_s)
+        self._delay = MeasurementDelay(scenario)
 
         machines, devices = list(scenario.machines), list(scenario.devices)
-        self.outputs, self._shown = lay_out(assembly.bus_names, machines, devices, assembly.shown)
+        self._stores = [name for name, device in scenario.devices.items() if device.energy_mwh]
+        self.outputs, self._shown = lay_out(
+            assembly.bus_names, machines, devices, self._stores, assembly.shown
+        )
         """By quantity. `named` picks them out of the readings."""
         self.readings = np.zeros(max(output.columns.stop for output in self.outputs.values()))
         """The measurements and the outputs after the last tick, as one vector for recording."""
-        self.measured = self.named(self.readings[None]).measured[0]
+        self._undelayed = self.named(self.readings[None]).measured[0]
+        self.measured = self._undelayed.copy() if len(self._delay.rows) else self._undelayed
         """[device, signal]: what the agents are given."""
         self._output_values = self.readings[self.measured.size :]
         self.set_capacities(np.arange(len(devices)), p_max_mw)
 
-        # The frame turns with the slack machine, so that machine's angle is no state.
-        fixed = scenario.grid.slack, "rotor angle"
-        self._free = np.flatnonzero([name != fixed for name in self._names])
-        self._holding = np.flatnonzero(self._equations.converters["holds_reactive_power"])
+        # The frame turns with the slack machine or the source, so what those fix is no state.
+        is_free = np.array([name != (scenario.grid.slack, "rotor angle") for name in self._names])
+        if scenario.playback:
+            is_free[: 2 * len(assembly.bus_names)] = False
+        self._free = np.flatnonzero(is_free)
+        self._holding = np.flatnonzero(converters["holds_reactive_power"])
         self._jacobian, self._jacobian_tick = self._new_jacobian(), 0
-        self.advance(-1, np.zeros((len(devices), signals.OUTPUT_COUNT)))
+        self._take_first_readings()
 
     def named(self, readings: Floats) -> Readings:
         """From copies of `readings`, one in each row."""
         return Readings(readings, len(self.q_set_pu), self.outputs)
 
     def set_capacities(self, devices: Ints | int, p_max_mw: Floats | float) -> None:
-        self.measured[devices, signals.P_MAX_MW] = p_max_mw
+        if self._stores:
+            converters = self._equations.converters
+            converters["available_mw"][devices] = p_max_mw
+            p_max_mw = p_max_mw * converters["offered"][devices]
+        self._undelayed[devices, signals.P_MAX_MW] = p_max_mw
+        if len(self._delay.rows):
+            self.measured[devices, signals.P_MAX_MW] = p_max_mw
 
     def apply(self, event: LoadEvent) -> None:
+        if self._scenario.playback:
+            return
         case, buses = self._scenario.grid, self._equations.buses
         buses["conductance"][grid.bus_indices(case)[event.bus]] += event.p_mw / case.base_mva
         grid.keep_voltages_defined(buses)
         self._jacobian = self._new_jacobian()
+
+    def hold_source_at(self, speed_pu: float) -> None:
+        """For a stiff source that was given no frequency to play."""
+        self._source.held_pu = speed_pu
 
     def advance(self, tick: int, commands: Floats) -> None:
         """Integrate over that tick, with the agents' commands held. Raises Diverged."""
@@ -72,35 +102,52 @@ class Plant:
             self._jacobian,
             self._work,
             commands,
-            self.measured,
+            self._undelayed,
             self._shown,
             self._output_values,
             self._tolerance,
+            *self._source.over(tick),
         )
         if iterations == sdirk.NOT_CONVERGED:
             raise self._divergence(tick)
+        if len(self._delay.rows):
+            self.measured[:] = self._undelayed
+            self._delay.apply(self.measured)
         slow = _SLOW_ITERATIONS_PER_STEP * self._equations.steps_per_tick
         is_due = tick >= self._jacobian_tick + _TICKS_BETWEEN_JACOBIANS
         if iterations > (slow if is_due else 3 * slow):
             self._jacobian, self._jacobian_tick = self._new_jacobian(), tick
 
     def state_names(self) -> list[tuple[str, str]]:
-        """(owner, state) for all that lasts from one tick to the next."""
+        """(owner, state) for all that lasts from one tick to the next, but a store's charge."""
         devices = list(self._scenario.devices)
         holding = [(devices[row], "reactive power control") for row in self._holding]
-        return [self._names[at] for at in self._free] + holding * len(REACTIVE_STATES)
+        delayed = [(devices[row], "measurement delay") for row in self._delay.state_rows()]
+        return [self._names[at] for at in self._free] + holding * len(REACTIVE_STATES) + delayed
 
     def get_state(self) -> Floats:
         held = [self._equations.converters[field][self._holding] for field in REACTIVE_STATES]
-        return np.concatenate([self._work[sdirk.STATE, self._free], *held])
+        return np.concatenate([self._work[sdirk.STATE, self._free], *held, self._delay.get_state()])
 
     def set_state(self, state: Floats) -> None:
-        integrated, held = state[: len(self._free)], state[len(self._free) :]
+        counts = [len(self._free), len(self._holding) * len(REACTIVE_STATES)]
+        integrated, held, delayed = np.split(state, np.cumsum(counts))
+        self._delay.set_state(delayed)
         self._work[sdirk.STATE, self._free], self._work[sdirk.SLOPE] = integrated, 0
         for field, values in zip(
             REACTIVE_STATES, held.reshape(len(REACTIVE_STATES), -1), strict=True
         ):
             self._equations.converters[field][self._holding] = values
+
+    def _take_first_readings(self) -> None:
+        """One tick at rest fills them. That tick is no part of the run, so it costs no charge."""
+        converters = self._equations.converters
+        starting_soc = converters["soc"].copy()
+        self.advance(-1, np.zeros((len(converters), signals.OUTPUT_COUNT)))
+        converters["soc"] = starting_soc
+        self.readings[self.outputs["soc"].columns] = starting_soc[converters["energy_s"] > 0]
+        if self._scenario.playback:
+            self.readings[self.outputs["frame_speed_pu"].columns] = self._source.over(0)[0]
 
     def _new_jacobian(self) -> Jacobian:
         h_s = sdirk.GAMMA * self._equations.step_s

@@ -31,9 +31,12 @@ def operating_point(scenario: Scenario, admittance: Complexes, p_max_mw: Floats)
     powers_mva = {name: complex(p_mw) for name, p_mw in active_mw.items()}
     for name, q_mvar in _reactive_set_points(scenario, capacities_mw).items():
         powers_mva[name] += 1j * q_mvar
+    held_pu, weights = _voltage_control(scenario, capacities_mw)
+    if not grid.slack:  # A stiff source holds every bus, and takes whatever the units give.
+        voltages = np.array([held_pu.get(bus, 1.0) for bus in index.values()], dtype=complex)
+        return OperatingPoint(voltages, powers_mva)
     scheduled_mva: Complexes = np.zeros(len(index), dtype=np.complex128)
     np.add.at(scheduled_mva, list(bus_of.values()), list(powers_mva.values()))
-    held_pu, weights = _voltage_control(scenario, capacities_mw)
     slack = bus_of[grid.slack]
     _check_connected(scenario, admittance, slack)
     voltages = _solve(admittance, scheduled_mva / grid.base_mva, held_pu, slack)

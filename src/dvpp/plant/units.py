@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dvpp.models.converters import grid_following, sampling
+from dvpp.models.converters import grid_following, sampling, store
 from dvpp.models.generator import ANGLE, SPEED, Model
 from dvpp.models.registry import MODELS
 from dvpp.support.arrays import Floats
@@ -79,7 +79,7 @@ GENERATOR = UnitKind(
     inlined(lambda unit: unit.state_count),
 )
 CONVERTER = UnitKind(
-    np.dtype([*UNIT_FIELDS, *grid_following.FIELDS, *sampling.FIELDS]),
+    np.dtype([*UNIT_FIELDS, *grid_following.FIELDS, *sampling.FIELDS, *store.FIELDS]),
     grid_following.rates,
     inlined(lambda unit: _CONVERTER_STATES),  # A constant lets the compiler unroll the loops.
 )

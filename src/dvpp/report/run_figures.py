@@ -28,7 +28,9 @@ class RunFigures:
     def frequency(self) -> Figure:
         figure, [[left, right]] = new_figure(1, 2, 2.6)
         scenario = self._plan.scenario
-        for at, name in enumerate(list(scenario.machines)[:_MOST_LINES]):
+        for at, name in enumerate(
+            having(self._frame, ["grid", *scenario.machines], "f_hz")[:_MOST_LINES]
+        ):
             left.plot(self._frame[f"{name}.f_hz"], color=colour(at), label=name, linewidth=1.2)
         buses = [dvpp.bus for dvpp in scenario.dvpps.values()]
         for at, bus in enumerate(
@@ -66,6 +68,17 @@ class RunFigures:
             right.axhline(1, label="target", **TARGET)
             finish(right, "Σθ", f"{part_title(participation)}: sum of shares")
             span_at_least(right, 0.05)
+        return figure
+
+    def charge(self) -> Figure | None:
+        names = having(self._frame, self._groups, "soc")
+        if not names:
+            return None
+        figure, [[axes]] = new_figure()
+        for at, name in enumerate(names[:_MOST_LINES]):
+            axes.plot(100 * self._frame[f"{name}.soc"], color=colour(at), label=name)
+        finish(axes, "State of charge, %")
+        span_at_least(axes, 1)
         return figure
 
     def spread(self) -> Figure | None:

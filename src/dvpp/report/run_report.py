@@ -16,6 +16,14 @@ from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
 
 _MOST_LISTED_EVENTS = 30
+_STORE_HEADINGS = {
+    "name": "Store",
+    "soc_lowest": "Lowest charge",
+    "soc_highest": "Highest charge",
+    "used_mwh": "Used, MWh",
+    "discharged_mwh": "Given, MWh",
+    "charged_mwh": "Taken, MWh",
+}
 
 
 def run_report(source: Source, plan: Plan, folder: Path, summary: Mapping[str, Any]) -> str:
@@ -32,6 +40,13 @@ def run_report(source: Source, plan: Plan, folder: Path, summary: Mapping[str, A
             "Each device against its reference",
             ["A device leaves its reference when that asks for more than its capacity allows."],
             figures.devices(),
+        ),
+        Section(
+            "Storage",
+            ["“Used” is the range between the lowest and the highest charge."],
+            figures.charge(),
+            [{"name": name, **each} for name, each in summary["stores"].items()],
+            _STORE_HEADINGS,
         ),
         Section("The units within each group", [], figures.spread()),
         Section("The shares θ against their targets", [], figures.shares()),

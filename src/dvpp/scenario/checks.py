@@ -11,6 +11,11 @@ from dvpp.scenario.schema import Scenario
 from dvpp.support.limits import MAX_RECORDED_ROWS
 from dvpp.support.names import CHANNELS, OPERATOR
 
+NO_GRID = (
+    'grid: this key is missing. Add it, or start from a built-in case with extends = "case2", '
+    "or give a frequency in [playback]."
+)
+
 
 def check_timing(scenario: Scenario) -> None:
     adaptation, tick_ms = scenario.adaptation, scenario.tick_ms
@@ -49,6 +54,22 @@ def check_silence(scenario: Scenario, rule: RuleSpec) -> None:
         )
 
 
+def check_has_grid(scenario: Scenario) -> None:
+    """A scenario with only DVPPs can be designed and prequalified, so it passes."""
+    grid = scenario.grid
+    if scenario.playback:
+        if not scenario.dvpps:
+            raise InputError("playback: there is no DVPP to play it to. Add one under [dvpps].")
+    elif grid.buses and not grid.slack:
+        raise InputError(
+            "grid.slack: this key is missing. Name the machine that balances the grid."
+        )
+    elif not grid.buses and (grid.slack or grid.branches or grid.loads):
+        raise InputError("grid.buses: this key is missing. Add it.")
+    elif not grid.buses and not scenario.dvpps:
+        raise InputError(NO_GRID)
+
+
 def check_references(scenario: Scenario) -> None:
     """Every name and bus that an expanded scenario mentions must exist."""
     rule = scenario.adaptation.rule
@@ -58,7 +79,8 @@ def check_references(scenario: Scenario) -> None:
             'A rule of your own is written "file.py:Class".'
         )
     _check_names(scenario)
-    _check_grid(scenario)
+    if scenario.grid.slack:
+        _check_grid(scenario)
     _check_dvpps(scenario)
     for table, sources in (("profiles", scenario.profiles), ("weather", scenario.weather)):
         for name in sources:
@@ -69,7 +91,8 @@ def check_references(scenario: Scenario) -> None:
     for index, event in enumerate(scenario.events):
         with about(f"events.{index}"):
             check_event(event, scenario)
-    check_shedding(scenario.events, scenario)
+    if scenario.grid.slack:
+        check_shedding(scenario.events, scenario)
 
 
 def check_shedding(timeline: Iterable[events.Event], scenario: Scenario) -> None:
@@ -89,7 +112,8 @@ def check_shedding(timeline: Iterable[events.Event], scenario: Scenario) -> None
 
 def check_event(event: events.Event, scenario: Scenario) -> None:
     if isinstance(event, events.LoadEvent):
-        _require("bus", event.bus, [bus.number for bus in scenario.grid.buses])
+        if scenario.grid.slack:
+            _require("bus", event.bus, [bus.number for bus in scenario.grid.buses])
     elif isinstance(event, events.CapacityEvent):
         _check_has_capacity(event.device, scenario)
         rating_mva = scenario.devices[event.device].rating_mva
@@ -129,6 +153,8 @@ def _check_has_capacity(name: str, scenario: Scenario) -> None:
 def _check_names(scenario: Scenario) -> None:
     buses = [f"bus{bus.number}" for bus in scenario.grid.buses]
     names = [OPERATOR, "plant", "broker", *buses]
+    if scenario.playback and "grid" in scenario.machines:
+        raise InputError("machines.grid: under playback, grid.f_hz is the source's. Rename it.")
     names += [*scenario.machines, *scenario.dvpps, *scenario.devices]
     for name, count in Counter(name.casefold() for name in names).items():
         if count > 1:

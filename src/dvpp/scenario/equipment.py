@@ -5,12 +5,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from dvpp.models.converters.curve import Curve, Direction
 from dvpp.models.converters.operating_range import Dispatch
 from dvpp.support.fields import (
     BusNumber,
     Name,
     NonNegative,
     Positive,
+    Probability,
     Table,
     Voltage,
     with_defaults,
@@ -52,8 +54,8 @@ class Grid(Table):
 
     base_mva: Positive = 100.0
     frequency_hz: Annotated[float, Field(ge=10, le=400)] = 50.0
-    slack: Name
-    buses: Annotated[list[Bus], Field(min_length=1, max_length=MAX_BUSES)]
+    slack: Name | None = None
+    buses: Annotated[list[Bus], Field(max_length=MAX_BUSES)] = []
     branches: list[Branch] = []
     loads: list[Load] = []
 
@@ -92,12 +94,25 @@ class Dvpp(Table):
     tau_c_s: TimeConstant = 0.081
     t_des_fp: TransferFunction | None = None
     t_des_vq: TransferFunction | None = None
+    deadband_hz: NonNegative = 0.0
+    full_at_hz: Positive | None = None
+    direction: Direction = "both"
 
     @model_validator(mode="after")
     def _one_set_point(self) -> Self:
         if self.q_mvar is not None and self.v_pu != 1:
             raise ValueError("it starts either from v_pu or from q_mvar. Remove one of them.")
+        if self.full_at_hz is not None and self.full_at_hz <= self.deadband_hz:
+            raise ValueError(
+                "full_at_hz counts from the nominal frequency. Raise it above deadband_hz."
+            )
         return self
+
+    def curve(self, nominal_hz: float) -> Curve | None:
+        """None if T_des acts on the whole deviation."""
+        full_at_pu = self.full_at_hz and self.full_at_hz / nominal_hz
+        curve = Curve(self.deadband_hz / nominal_hz, full_at_pu, self.direction)
+        return None if curve == Curve() else curve
 
     def t_des(self, channel: str) -> TransferFunction | None:
         return self.t_des_fp if channel == "fp" else self.t_des_vq
@@ -141,6 +156,10 @@ class Device(Table):
     band_order: Annotated[int, Field(ge=0, le=8)] = 1
     theta_max_fp: Annotated[float, Field(gt=0, le=1)] | None = None
     theta_max_vq: Annotated[float, Field(gt=0, le=1)] | None = None
+    energy_mwh: Positive | None = None
+    soc: Probability = 0.5
+    round_trip_efficiency: Annotated[float, Field(ge=0.1, le=1)] = 0.9
+    measurement_delay_ms: Annotated[float, Field(ge=0, le=10_000)] = 0.0
     in_service: bool = True
     tuning: Tuning = Field(default_factory=Tuning)
 
@@ -161,6 +180,8 @@ class Device(Table):
     def _within_rating(self) -> Self:
         if self.p_max_mw is not None and self.p_max_mw > self.rating_mva:
             raise ValueError(f"p_max_mw exceeds rating_mva. Use at most {self.rating_mva:g}.")
+        if self.energy_mwh and self.weather_driven:
+            raise ValueError(f"a {self.kind} device stores no energy. Remove energy_mwh.")
         highest_mw = self.rating_mva if self.p_max_mw is None else self.p_max_mw
         lowest_mw = 0.0 if self.weather_driven else -highest_mw
         if not lowest_mw <= self.p_mw <= highest_mw:

@@ -4,7 +4,7 @@ import random
 from collections import Counter
 
 from dvpp.errors import InputError, suggest
-from dvpp.scenario.equipment import Device
+from dvpp.scenario.equipment import Bus, Device, Grid
 from dvpp.scenario.schema import Scenario
 
 
@@ -31,12 +31,19 @@ def expanded(scenario: Scenario) -> Scenario:
                     )
                 devices[f"{name}-{number}"] = scaled(templates[name], size / total)
     machines = {name: unit for name, unit in scenario.machines.items() if unit.in_service}
-    return scenario.model_copy(update={"devices": devices, "machines": machines})
+    grid = scenario.grid
+    if scenario.playback:  # The source replaces all that is not part of a DVPP.
+        machines = {name: unit for name, unit in machines.items() if unit.dvpp}
+        buses = [
+            Bus(number=bus) for bus in dict.fromkeys(each.bus for each in scenario.dvpps.values())
+        ]
+        grid = Grid(base_mva=grid.base_mva, frequency_hz=grid.frequency_hz, buses=buses)
+    return scenario.model_copy(update={"devices": devices, "machines": machines, "grid": grid})
 
 
 def scaled(device: Device, factor: float) -> Device:
     """The same device in per unit, at another size."""
-    sizes = {key: getattr(device, key) for key in ("rating_mva", "p_mw", "p_max_mw")}
+    sizes = {key: getattr(device, key) for key in ("rating_mva", "p_mw", "p_max_mw", "energy_mwh")}
     return device.model_copy(update={key: size * factor for key, size in sizes.items() if size})
 
 

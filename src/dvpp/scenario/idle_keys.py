@@ -36,7 +36,7 @@ def idle_key_warnings(scenario: Scenario) -> list[str]:
 
 def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
     network, slack = scenario.network, scenario.grid.slack
-    if scenario.machines[slack].p_mw:
+    if slack and not scenario.playback and scenario.machines[slack].p_mw:
         yield f"machines.{slack}.p_mw", "the slack's power is computed"
     has_degree = network.topology in _TOPOLOGIES_WITH_A_DEGREE and not (
         network.edges or network.file
@@ -48,6 +48,9 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield f"machines.{name}.{key}", f"machines.{name}.{table} takes its place"
     machine_buses = {unit.bus for unit in scenario.machines.values() if unit.in_service}
     for name, dvpp in scenario.dvpps.items():
+        for key in ("deadband_hz", "full_at_hz", "direction"):
+            if _is_set(dvpp, key) and not dvpp.t_des_fp:
+                yield f"dvpps.{name}.{key}", "it has no t_des_fp"
         if _is_set(dvpp, "v_pu") and (dvpp.bus in machine_buses or not dvpp.t_des_vq):
             why = "a machine holds its bus" if dvpp.t_des_vq else "it has no t_des_vq"
             yield f"dvpps.{name}.v_pu", why
@@ -55,6 +58,9 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for channel in CHANNELS:
             if device.theta_max(channel) and device.role(channel) != "lowpass":
                 yield f"devices.{name}.theta_max_{channel}", "only a low-pass device has a θ"
+        for key in ("soc", "round_trip_efficiency"):
+            if _is_set(device, key) and device.energy_mwh is None:
+                yield f"devices.{name}.{key}", "it has no energy_mwh"
         if _is_set(device, "band_order") and "bandpass" not in map(device.role, CHANNELS):
             yield f"devices.{name}.band_order", "it has no band-pass role"
     for name, profile in scenario.profiles.items():
@@ -63,6 +69,8 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
                 why = "power_curve replaces it" if profile.power_curve else "it reads no wind speed"
                 yield f"profiles.{name}.{key}", why
     for at, event in enumerate(scenario.events):
+        if event.type == "load" and scenario.playback:
+            yield f"events.{at}", "no load can move the frequency that is played back"
         if isinstance(event, QualityEvent) and event.one_way and not event.between:
             yield f"events.{at}.one_way", "it names no link in between"
 

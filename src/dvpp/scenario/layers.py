@@ -91,6 +91,12 @@ def merged(layers: Sequence[Layer]) -> dict[str, Any]:
         if isinstance(old, dict) and isinstance(new, dict) and new.keys() & _GRAPH_KEYS:
             for key in _GRAPH_KEYS:
                 old.pop(key, None)
+        old, new = result.get("playback"), layer.values.get("playback")
+        if isinstance(old, dict) and isinstance(new, dict):
+            if "points" in new:  # Points replace a file with all its keys, and a file the points.
+                old.clear()
+            elif "file" in new:
+                old.pop("points", None)
         if not layer.is_change:  # Another file's description does not fit what extends it.
             result.pop("description", None)
         _merge(result, layer.values)
@@ -128,7 +134,8 @@ def file_references(values: dict[str, Any]) -> Iterator[tuple[dict[str, Any], st
     links = [link for each in networks for link in _tables_in(each.get("links"))]
     qualities = [*networks, *links, *_tables_in(values.get("events"))]
     traces = _tables_in([table.get("trace") for table in qualities])
-    for table in [*networks, *_tables_in(values.get("profiles")), *traces]:
+    series = [*_tables_in(values.get("profiles")), *_tables_in([values.get("playback")]), *traces]
+    for table in [*networks, *series]:
         if isinstance(table.get("file"), str):
             yield table, "file", table["file"], ""
     adaptation = values.get("adaptation")

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from dvpp.errors import InputError, about
-from dvpp.scenario.checks import check_event, check_references, check_timing
+from dvpp.scenario.checks import check_event, check_has_grid, check_references, check_timing
 from dvpp.scenario.events import Event, TaggedEvent
 from dvpp.scenario.explain import explain
 from dvpp.scenario.fleet import expanded
@@ -30,6 +30,7 @@ def source_of(layers: Sequence[Layer]) -> str:
 def resolve(layers: Sequence[Layer]) -> Scenario:
     values = merged(layers)
     _fit_default_periods_to_tick(values)
+    _fill_buses_without_a_grid(values)
     try:
         scenario = Scenario.model_validate(values)
     except ValidationError as error:
@@ -42,6 +43,7 @@ def resolve(layers: Sequence[Layer]) -> Scenario:
         ) from None
     with about(source_of(layers)):
         check_timing(scenario)
+        check_has_grid(scenario)
         check_references(expanded(scenario))
     return scenario
 
@@ -58,6 +60,8 @@ def parse_event(values: dict[str, Any], scenario: Scenario) -> Event:
         raise InputError(
             "trace: a run reads its files before it starts. Put this event in the scenario."
         )
+    if event.type == "load" and scenario.playback:
+        raise InputError("a load has no effect on the stiff source that plays the frequency back.")
     check_event(event, scenario)
     return event
 
@@ -67,7 +71,6 @@ def json_schema() -> dict[str, Any]:
     schema = TypeAdapter(Scenario).json_schema()
     tables = schema["$defs"]
     for name in (
-        "Grid",
         "Machine",
         "Dvpp",
         "Device",
@@ -77,7 +80,6 @@ def json_schema() -> dict[str, Any]:
         "TransferFunction",
     ):
         del tables[name]["required"]
-    del schema["required"]
     schema["properties"]["extends"] = {"type": "string"}
     for table in tables.values():
         if "delay_ms" in table["properties"]:
@@ -98,3 +100,19 @@ def _fit_default_periods_to_tick(values: dict[str, Any]) -> None:
         if isinstance(table, dict):
             ticks = max(1, round(model.model_fields[key].default / tick_ms))
             table.setdefault(key, round(ticks * tick_ms, 9))
+
+
+def _fill_buses_without_a_grid(values: dict[str, Any]) -> None:
+    """On a stiff source it does not matter where a unit stands, so it needs no bus."""
+    grid, dvpps, machines = (values.get(key, {}) for key in ("grid", "dvpps", "machines"))
+    if not all(isinstance(table, dict) for table in (grid, dvpps, machines)):
+        return
+    if "playback" in values or not grid.get("buses"):
+        buses = {
+            name: dvpp.setdefault("bus", 1)
+            for name, dvpp in dvpps.items()
+            if isinstance(dvpp, dict)
+        }
+        for machine in machines.values():
+            if isinstance(machine, dict):
+                machine.setdefault("bus", buses.get(str(machine.get("dvpp")), 1))

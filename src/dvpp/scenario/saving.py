@@ -42,6 +42,8 @@ def _values(scenario: Scenario) -> dict[str, Any]:
     network = values["network"]
     if "edges" in network or "file" in network:
         del network["topology"]
+    if "points" in values.get("playback", {}):
+        values["playback"] = {"points": values["playback"]["points"]}
     # An empty list cannot be continued with [[events]] further down the file.
     for table in (values, network, values["adaptation"], *values["devices"].values()):
         for key in [key for key, value in table.items() if value in ({}, []) and key != "edges"]:

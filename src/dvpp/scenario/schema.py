@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from dvpp.models.converters.operating_range import Basis
-from dvpp.readers.keys import Profile
+from dvpp.readers.keys import Playback, Profile
 from dvpp.scenario.equipment import Device, Dvpp, Grid
 from dvpp.scenario.events import LinkChange, TaggedEvent
 from dvpp.scenario.generated import Fleet, Weather
@@ -89,8 +89,9 @@ class Scenario(Table):
     adaptation: Adaptation = Field(default_factory=Adaptation)
     network: Network = Field(default_factory=Network)
     deployment: Deployment = Field(default_factory=Deployment)
-    grid: Grid
-    machines: dict[Name, Machine]
+    grid: Grid = Field(default_factory=Grid)
+    playback: Playback | None = None
+    machines: dict[Name, Machine] = {}
     dvpps: dict[Name, Dvpp] = {}
     devices: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)] = {}
     fleet: Fleet | None = None

@@ -67,8 +67,11 @@ def _device(plan: Plan, name: str, laws: dict[ControllerDesign, int]) -> DeviceC
     )
     most = {p.channel: p.theta_max(name) for p in plan.participations if p.dvpp == device.dvpp}
     theta_max = most.get("fp", 1.0), most.get("vq", 1.0)
-    dvpp_mva = plan.scenario.dvpps[device.dvpp].rating_mva
-    return DeviceConfig(name, device.rating_mva, dvpp_mva, (fp, vq), theta_max, device.dispatch)
+    dvpp = plan.scenario.dvpps[device.dvpp]
+    curve = dvpp.curve(plan.scenario.grid.frequency_hz)
+    return DeviceConfig(
+        name, device.rating_mva, dvpp.rating_mva, (fp, vq), theta_max, device.dispatch, curve
+    )
 
 
 def _settings(plan: Plan) -> Settings:

@@ -16,6 +16,7 @@ from dvpp.rule_registry import BUILT_IN_RULES, RuleSpec
 from dvpp.scenario.capacity import Capacities
 from dvpp.scenario.checks import check_silence
 from dvpp.scenario.fleet import expanded
+from dvpp.scenario.playback import PlayedFrequency
 from dvpp.scenario.schema import Scenario
 from dvpp.simulation.links_in_use import links_in_use
 from dvpp.simulation.starting_shares import adapting_members, starting_shares
@@ -50,6 +51,10 @@ class Plan:
         self.members = adapting_members(scenario, self.shares, self.rule)
         self.traces = Traces(scenario, inputs)
         self.warnings = self.capacities.warnings + self.traces.warnings
+        self.played = (
+            PlayedFrequency(scenario, scenario.playback, inputs) if scenario.playback else None
+        )
+        self.warnings += self.played.warnings if self.played else []
         self.possible_links = communication_graph(
             scenario, self.traces, inputs, self.warnings.append
         )

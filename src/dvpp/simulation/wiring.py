@@ -41,6 +41,8 @@ def wiring_for(transport: str | None, broker: str | None) -> Wiring:
 def _features_in_use(plan: Plan) -> set[str]:
     scenario = plan.scenario
     used = {plan.rule.name, scenario.adaptation.basis, *(event.type for event in scenario.events)}
+    if any(dvpp.curve(scenario.grid.frequency_hz) for dvpp in scenario.dvpps.values()):
+        used.add("curve")
     return used | {"trace"} if plan.traces.played else used
 
 

@@ -47,6 +47,7 @@ function buildForms() {
   };
   fill("cloud", "device", new Set([...setup.sunlit, ...Object.keys(setup.capacities_mw)]));
   fill("load", "bus", setup.buses, (bus) => `bus ${bus}`);
+  if (!setup.buses.length) byId("load").style.display = "none"; // A stiff source ignores loads.
   fill("agent", "agent", setup.agents);
   onSubmit("quality", (form) => ({
     type: "link_quality", delay_ms: +form.delay.value, loss: form.loss.value / 100,

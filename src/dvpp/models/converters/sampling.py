@@ -17,6 +17,7 @@ from dvpp.models.converters.constants import (
     R_FILTER_PU,
 )
 from dvpp.models.converters.grid_following import I_D, I_Q, X_D, X_Q, pll
+from dvpp.models.converters.store import account, power_range
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
 
@@ -32,7 +33,7 @@ REACTIVE_STATES = ("q_integral", "q_error")
 @block
 def begin_tick(p: Any, command: Floats, measured: Floats, tick_s: float) -> None:
     """Set the current reference: the set point's current plus the command, within the limits."""
-    p_max_mw = measured[signals.P_MAX_MW]
+    p_max_mw = p.available_mw if p.energy_s else measured[signals.P_MAX_MW]
     if p.weather_driven and p.nominal_p_max_mw > 0:
         p.p_set = p.nominal_p_set * p_max_mw / p.nominal_p_max_mw
     set_active, set_reactive = p.p_set / p.v_set, p.q_set / p.v_set
@@ -44,7 +45,10 @@ def begin_tick(p: Any, command: Floats, measured: Floats, tick_s: float) -> None
         asked_reactive -= KP_REACTIVE * p.q_error + KI_REACTIVE_PER_S * p.q_integral
 
     highest = p_max_mw / p.rating_mva / p.v_set if p.has_capacity else math.inf
-    active = limited(asked_active, 0.0 if p.weather_driven else -highest, highest)
+    lowest = 0.0 if p.weather_driven else -highest
+    if p.energy_s:
+        lowest, highest = power_range(p, min(highest, CURRENT_LIMIT_PU))
+    active = limited(asked_active, lowest, highest)
     scale = CURRENT_LIMIT_PU / max(magnitude(complex(active, asked_reactive)), CURRENT_LIMIT_PU)
     active, reactive = scale * active, scale * asked_reactive
     p.ref_d, p.ref_q = active, -reactive
@@ -65,10 +69,13 @@ def add_to_means(p: Any, x: Floats, bus_voltage: complex, measured: Floats, weig
 
 
 @block
-def end_tick(p: Any, x: Floats, measured: Floats) -> None:
-    """Sample the current loop's states."""
+def end_tick(p: Any, x: Floats, measured: Floats, tick_s: float) -> None:
+    """Sample the current loop's states, and book a store's energy."""
     measured[signals.CURRENT] = x[I_D] - p.p_set / p.v_set
     measured[signals.CURRENT + 1] = -x[I_Q] - p.q_set / p.v_set
     measured[signals.CURRENT_INTEGRAL] = x[X_D]
     measured[signals.CURRENT_INTEGRAL + 1] = -x[X_Q]
     p.q_error = measured[signals.POWER + 1]
+    if p.energy_s:
+        account(p, p.p_set + measured[signals.POWER], measured[signals.GRID], tick_s)
+        measured[signals.P_MAX_MW] = p.offered * p.available_mw

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dvpp.plant.layout import Equations, phasor
+from dvpp.plant.layout import Equations, frame_speed, phasor
 from dvpp.plant.solver import network_dq
 from dvpp.plant.solver.newton import EXTRA_ROWS, Jacobian
 from dvpp.plant.units import CONVERTER, GENERATOR
@@ -65,7 +65,7 @@ def _slopes(equations: Equations, state: Floats, states: Ints) -> Floats:
 @kernel
 def unit_rates(equations: Equations, x: Floats, rate: Floats, currents: Complexes) -> None:
     """Write every unit's dx/dt, and its current at the place of its first state."""
-    speed = x[equations.frame_state]
+    speed = frame_speed(equations, x, 1.0)
     for index in range(len(equations.generators)):
         unit = equations.generators[index]
         at = unit.first_state

@@ -11,7 +11,7 @@ import numpy as np
 from dvpp.models.lines import capacitor_current, inductor_voltage
 from dvpp.plant import grid
 from dvpp.plant.grid import GROUND
-from dvpp.plant.layout import Equations, add_phasor, phasor, set_phasor
+from dvpp.plant.layout import STIFF_SOURCE, Equations, add_phasor, phasor, set_phasor
 from dvpp.support.arrays import Complexes, Floats
 from dvpp.support.compiled import inlined
 
@@ -27,6 +27,8 @@ class Factors(NamedTuple):
 def factor(equations: Equations, h_s: float, unit_admittances: Floats) -> Factors:
     """`unit_admittances` is [bus, 2, 2]: how the units' current at a bus answers its voltage."""
     s_pu = 1 / (h_s * equations.base_rad_s) + 1j
+    if equations.frame_state == STIFF_SOURCE:  # No current moves its voltages.
+        return Factors(np.zeros(0, dtype=complex), np.zeros((2 * len(equations.buses),) * 2))
     admittance = grid.admittance_matrix(equations.buses, equations.branches, s_pu)
     nodal = np.kron(admittance.real, np.eye(2)) + np.kron(admittance.imag, [[0, -1], [1, 0]])
     pairs = np.arange(len(nodal)).reshape(-1, 2)
@@ -46,12 +48,12 @@ def eliminate(
     x: Floats,
     known: Floats,
     h_s: float,
+    speed: float,
     correction: Floats,
     mismatch: Floats,
 ) -> None:
     """Write each branch's correction at fixed voltages, and each bus's mismatch of current."""
-    buses, speed = equations.buses, x[equations.frame_state]
-    per_h = 1 / (h_s * equations.base_rad_s)
+    buses, per_h = equations.buses, 1 / (h_s * equations.base_rad_s)
     for index in range(len(buses)):
         bus, v = buses[index], phasor(x, index)
         charging = bus.capacitance * per_h * (v - phasor(known, index))

@@ -91,12 +91,18 @@ _eliminate_converters, _substitute_converters = _for_kind(CONVERTER)
 
 @inlined
 def step(
-    equations: Equations, jacobian: Jacobian, x: Floats, known: Floats, h_s: float, scratch: Floats
+    equations: Equations,
+    jacobian: Jacobian,
+    x: Floats,
+    known: Floats,
+    h_s: float,
+    speed: float,
+    scratch: Floats,
 ) -> float:
-    """Correct x, and return the sum of the corrections' squares. `scratch` has three rows."""
+    """Correct x at this speed of the frame. Returns the sum of the corrections' squares."""
     correction, mismatch, r = scratch[0], scratch[1], scratch[2]
-    shared = x, known, h_s, x[equations.frame_state], correction, mismatch, r
-    network_dq.eliminate(equations, jacobian.network, x, known, h_s, correction, mismatch)
+    shared = x, known, h_s, speed, correction, mismatch, r
+    network_dq.eliminate(equations, jacobian.network, x, known, h_s, speed, correction, mismatch)
     _eliminate_generators(equations.generators, jacobian.generators, *shared)
     _eliminate_converters(equations.converters, jacobian.converters, *shared)
 

@@ -10,7 +10,7 @@ import math
 
 from dvpp.models.blocks import BLOCKS
 from dvpp.models.converters import sampling
-from dvpp.plant.layout import Equations, phasor
+from dvpp.plant.layout import Equations, frame_speed, phasor
 from dvpp.plant.outputs import write_outputs
 from dvpp.plant.solver import newton
 from dvpp.support.arrays import Floats, Ints
@@ -36,6 +36,8 @@ def advance(
     shown_states: Ints,
     outputs: Floats,
     tolerance: float,
+    source_from_pu: float,
+    source_to_pu: float,
 ) -> int:
     """Integrate over one tick. Returns the number of Newton steps, or NOT_CONVERGED."""
     state, slope, stage, known = work[STATE], work[SLOPE], work[STAGE], work[KNOWN]
@@ -44,8 +46,8 @@ def advance(
         equations.steps_per_tick,
         GAMMA * equations.step_s,
     )
+    tick_s = equations.step_s * steps
     for index in range(len(converters)):
-        tick_s = equations.step_s * steps
         sampling.begin_tick(converters[index], commands[index], measured[index], tick_s)
     iterations = 0
     for half_step in range(2 * steps):
@@ -54,11 +56,14 @@ def advance(
         for at in range(len(state)):
             known[at] = state[at] + ahead * slope[at]
             stage[at] = known[at] + slope[at]  # The last slope is the first guess.
+        progress = (half_step // 2 + (GAMMA if is_first else 1.0)) / steps
+        source_speed = source_from_pu + progress * (source_to_pu - source_from_pu)
         for attempt in range(_MOST_ITERATIONS + 1):
             if attempt == _MOST_ITERATIONS:
                 return NOT_CONVERGED
             iterations += 1
-            squares = newton.step(equations, jacobian, stage, known, h_s, work[SCRATCH:])
+            speed = frame_speed(equations, stage, source_speed)
+            squares = newton.step(equations, jacobian, stage, known, h_s, speed, work[SCRATCH:])
             if squares < tolerance**2 * len(state):
                 break
         for at in range(len(state)):
@@ -71,6 +76,13 @@ def advance(
             sampling.add_to_means(unit, x, voltage, measured[index], weight)
     for index in range(len(converters)):
         unit = converters[index]
-        sampling.end_tick(unit, state[unit.first_state :], measured[index])
-    write_outputs(equations, state, work[SCRATCH], shown_states, outputs)
+        sampling.end_tick(unit, state[unit.first_state :], measured[index], tick_s)
+    write_outputs(
+        equations,
+        state,
+        frame_speed(equations, state, source_to_pu),
+        work[SCRATCH],
+        shown_states,
+        outputs,
+    )
     return iterations

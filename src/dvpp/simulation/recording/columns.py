@@ -3,6 +3,7 @@
 import numpy as np
 
 from dvpp.control.participation import Participation
+from dvpp.models.converters.curve import activation
 from dvpp.plant.outputs import Readings
 from dvpp.plant.plant import Plant
 from dvpp.results.timeseries import Columns
@@ -11,10 +12,11 @@ from dvpp.simulation.plan import Plan
 from dvpp.simulation.recording.allocation import Allocation
 from dvpp.support import signals
 from dvpp.support.arrays import Floats, Ints
-from dvpp.support.compiled import kernel
+from dvpp.support.compiled import inlined, kernel
 from dvpp.support.names import CHANNELS
 
 _MOST_DEVICES_RECORDED_EACH = 50
+_activation = inlined(activation)
 _POWERS = (("p", "mw"), ("q", "mvar"))
 
 
@@ -27,6 +29,18 @@ def recorded_groups(plan: Plan) -> dict[str, list[str]]:
     return groups(scenario)
 
 
+def store_groups(plan: Plan) -> dict[str, tuple[Ints, Floats]]:
+    """For each name with stores: their places among all stores, and their parts of its energy."""
+    energies_mwh = {n: d.energy_mwh for n, d in plan.scenario.devices.items() if d.energy_mwh}
+    place_of = {name: place for place, name in enumerate(energies_mwh)}
+    found = {}
+    for group, members in recorded_groups(plan).items():
+        if stores := [name for name in members if name in energies_mwh]:
+            each_mwh = np.array([energies_mwh[name] for name in stores])
+            found[group] = np.array([place_of[name] for name in stores]), each_mwh / each_mwh.sum()
+    return found
+
+
 class Tabulator:
     """Turns readings and commands into named columns in users' units."""
 
@@ -36,6 +50,7 @@ class Tabulator:
             name: np.array([plan.rows[member] for member in members])
             for name, members in recorded_groups(plan).items()
         }
+        self._stores = store_groups(plan)
         self._shown_by_models = {
             name: [
                 (f"{name}.{quantity}", quantity, plant.outputs[quantity].owners.index(name))
@@ -58,6 +73,8 @@ class Tabulator:
     def columns(self, ticks: Ints, readings: Readings, outputs: Floats, alive: Floats) -> Columns:
         scenario, plant, measured = self._plan.scenario, self._plant, readings.measured
         columns = {"time_s": np.round(ticks * scenario.tick_s, 9)}
+        if scenario.playback:
+            columns["grid.f_hz"] = readings["frame_speed_pu"][:, 0] * scenario.grid.frequency_hz
         pm_changes_mw = dict.fromkeys(scenario.dvpps, np.zeros(len(ticks)))
         for at, (name, machine) in enumerate(scenario.machines.items()):
             pm_pu = readings["pm_pu"][:, at]
@@ -73,6 +90,9 @@ class Tabulator:
         set_points = readings["p_set_pu"], plant.q_set_pu[None]
         for name, rows in self._groups.items():
             self._add_device(columns, name, rows, set_points, measured, outputs)
+            if name in self._stores:
+                places, weights = self._stores[name]
+                columns[f"{name}.soc"] = (readings["soc"][:, places] * weights).sum(axis=1)
             if len(rows) == 1:
                 columns[f"{name}.v_dc_pu"] = readings["v_dc_pu"][:, rows[0]]
         for channel in self._channels:
@@ -149,7 +169,7 @@ class _Channel:
         columns[f"{participation.dvpp}.d{power}_{unit}"] = given_mva.sum(axis=1)
         # All of a DVPP's devices are on one bus, so their measurements are the same.
         signal = measured[:, members[0], signals.GRID + index].copy()
-        _filter_means(self._a, self._b, self._c, self._state, signal)
+        _filter_means(self._a, self._b, self._c, self._state, signal, *participation.curve.bounds())
         columns[f"{participation.dvpp}.d{power}_des_{unit}"] = signal * self._rating_mva
         theta = outputs[:, lowpass, signals.THETA + index]
         if participation.lowpass or participation.machine_share:
@@ -164,13 +184,22 @@ class _Channel:
 
 
 @kernel
-def _filter_means(a: Floats, b: Floats, c: Floats, state: Floats, signal: Floats) -> None:
-    """Replace the input's means over each tick by the output's."""
+def _filter_means(
+    a: Floats,
+    b: Floats,
+    c: Floats,
+    state: Floats,
+    signal: Floats,
+    deadband: float,
+    lowest: float,
+    highest: float,
+) -> None:
+    """Replace the deviation's means over each tick by those of the response."""
     old, new = state[0], state[1]
     for tick in range(len(signal)):
-        mean = 0.0
+        mean, w = 0.0, _activation(signal[tick], deadband, lowest, highest)
         for i in range(len(b)):
-            new[i] = b[i] * signal[tick]
+            new[i] = b[i] * w
             for j in range(len(b)):
                 new[i] += a[i, j] * old[j]
             mean += c[i] * (old[i] + new[i]) / 2

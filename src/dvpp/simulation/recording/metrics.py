@@ -17,10 +17,12 @@ _ROCOF_WINDOW_S = 0.5
 Metrics = dict[str, float | None]
 
 
-def leading_machine(plan: Plan) -> str:
-    """The largest machine, whose frequency stands for the grid's."""
+def frequency_column(plan: Plan) -> str:
+    """The grid's frequency: that which is played back, or else that of the largest machine."""
+    if plan.played:
+        return "grid.f_hz"
     machines = plan.scenario.machines
-    return max(machines, key=lambda name: machines[name].rating_mva)
+    return f"{max(machines, key=lambda name: machines[name].rating_mva)}.f_hz"
 
 
 class Meter:
@@ -29,8 +31,10 @@ class Meter:
     def __init__(self, plan: Plan, allocations: Sequence[Allocation]) -> None:
         scenario = plan.scenario
         self._tick_s, self._nominal_hz = scenario.tick_s, scenario.grid.frequency_hz
-        self._frequency = f"{leading_machine(plan)}.f_hz"
-        self._recent_hz = np.full(max(1, round(_ROCOF_WINDOW_S / self._tick_s)), self._nominal_hz)
+        self._frequency = frequency_column(plan)
+        starting_pu = plan.played.speeds_pu(np.zeros(1))[0] if plan.played else 1.0
+        window = max(1, round(_ROCOF_WINDOW_S / self._tick_s))
+        self._recent_hz = np.full(window, starting_pu * self._nominal_hz)
         self._values: Metrics = {}
         self._squares = {"mw": 0.0, "mvar": 0.0}
         self._ticks = self._ticks_at_limit = self._ticks_at_bound = 0

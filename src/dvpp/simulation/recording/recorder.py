@@ -13,6 +13,7 @@ from dvpp.simulation.recording.divergence import DivergenceWatch
 from dvpp.simulation.recording.metrics import Meter
 from dvpp.simulation.recording.ratings import RatingWatch
 from dvpp.simulation.recording.room import RoomWatch
+from dvpp.simulation.recording.stores import StoreWatch
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
 
@@ -30,6 +31,7 @@ class Recorder:
             DivergenceWatch(plan, plant),
         )
         self.room, self.ratings = RoomWatch(plan), RatingWatch(plan, plant)
+        self.stores = StoreWatch(plan)
         self.alive = np.ones(len(plan.rows))
         """Flush before changing it."""
         self.next_tick = 0
@@ -49,7 +51,8 @@ class Recorder:
             self.flush()
 
     def warnings(self) -> list[str]:
-        return [*self.divergence.warnings(), *self.ratings.warnings(), *self.room.warnings()]
+        watches = self.divergence, self.ratings, self.stores, self.room
+        return [text for watch in watches for text in watch.warnings()]
 
     def flush(self) -> None:
         """Raises Diverged, after handing on what came before, if the run has diverged."""
@@ -65,6 +68,7 @@ class Recorder:
             self.meter.add(columns, readings.measured, outputs)
             self.room.add(readings.measured, outputs)
             self.ratings.add(readings)
+            self.stores.add(readings)
             every = self._scenario.ticks_per_row
             rows = {name: values[-ticks[0] % every :: every] for name, values in columns.items()}
             for sink in self._sinks:
