@@ -16,7 +16,7 @@ SHORT = {"duration_s": 1, "events.0.at_s": 0.2}
 
 def test_the_public_names():
     assert all(callable(getattr(dvpp, name)) for name in dvpp.__all__)
-    assert len(dvpp.__all__) == 15
+    assert len(dvpp.__all__) == 18
     assert not hasattr(dvpp, "absent")
 
 

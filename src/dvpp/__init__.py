@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from dvpp.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from dvpp.analysis.state_space import StateSpace
     from dvpp.api.functions import compare, design, limit, load, modes, open_results, run, sweep
     from dvpp.api.results import Design, Limit, Result, Study
     from dvpp.api.scenario import Scenario
@@ -21,6 +22,7 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "StateSpace",
     "Study",
     "compare",
     "design",
@@ -37,7 +39,7 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command and the agents start quickly.
     if name not in __all__:
         raise AttributeError(f"module 'dvpp' has no attribute '{name}'")
-    module = "scenario" if name == "Scenario" else "results" if name.istitle() else "functions"
+    module = "scenario" if name == "Scenario" else "results" if name[0].isupper() else "functions"
     return getattr(importlib.import_module(f"dvpp.api.{module}"), name)
 
 

@@ -15,13 +15,16 @@ SUMMARY_FILE, TIMESERIES_FILE = "summary.json", "timeseries.csv"
 PARTIAL_FILE, OLDER_FILE = "timeseries.partial.csv", "timeseries.older.csv"
 COMPARISON_INDEX, COMPARISON_TABLE = "comparison.json", "comparison.csv"
 SWEEP_INDEX, SWEEP_TABLE, SWEEP_ROWS_FOLDER = "sweep.json", "sweep.csv", "sweep-rows"
-DESIGN_INDEX, DESIGN_TABLE = "design.json", "design.csv"
+DESIGN_INDEX, DESIGN_TABLE, DESIGN_MATRICES = "design.json", "design.csv", "design.mat"
 LIMIT_INDEX, LIMIT_TABLE = "limit.json", "limit.csv"
+PREQUALIFICATION_INDEX, PRODUCT_FILE = "prequalification.json", "product.toml"
+REQUIREMENTS_TABLE, SINES_TABLE, TRACES_TABLE = "requirements.csv", "sines.csv", "traces.csv"
 # Any of these marks a folder that holds results.
 RESULT_NAMES = (
     *(REPORT_FILE, SUMMARY_FILE, TIMESERIES_FILE, PARTIAL_FILE, OLDER_FILE),
     *(COMPARISON_TABLE, COMPARISON_INDEX, SWEEP_TABLE, SWEEP_INDEX, SWEEP_ROWS_FOLDER),
-    *(DESIGN_INDEX, DESIGN_TABLE, LIMIT_INDEX, LIMIT_TABLE),
+    *(DESIGN_INDEX, DESIGN_TABLE, DESIGN_MATRICES, LIMIT_INDEX, LIMIT_TABLE),
+    *(PREQUALIFICATION_INDEX, REQUIREMENTS_TABLE, SINES_TABLE, TRACES_TABLE),
 )
 
 Content = TypeVar("Content")
@@ -57,4 +60,6 @@ class StoredFormat:
 
 SCENARIOS = StoredFormat(migrations=[])
 """Each file of an `extends` chain is migrated on its own, under the name SCENARIO_FILE."""
+PRODUCTS = StoredFormat(migrations=[])
+"""The tests of a grid code, under the name PRODUCT_FILE."""
 RESULTS = StoredFormat(migrations=[])

@@ -2,6 +2,8 @@
 
 import contextlib
 import copy
+import os
+import warnings
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,7 +13,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from dvpp.agents.rules.own import own_spec
+from dvpp.analysis import state_space
 from dvpp.analysis.design_evidence import evidence, table
+from dvpp.analysis.state_space import StateSpace
 from dvpp.api.arguments import check
 from dvpp.api.scenario import Scenario
 from dvpp.errors import InputError, suggest
@@ -31,11 +35,12 @@ from dvpp.results.indexes import read_index, read_table
 from dvpp.rule_registry import BUILT_IN_RULES
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
+from dvpp.support.files import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RUN_PLOTS = ("frequency", "devices", "aggregate", "shares", "spread", "network")
+_RUN_PLOTS = ("frequency", "devices", "aggregate", "shares", "spread", "charge", "network")
 
 
 class Result:
@@ -65,7 +70,7 @@ class Result:
         return pd.concat(tables).set_index("time_s")
 
     def plot(self, what: str = "frequency") -> "Figure":
-        """One of: frequency, devices, aggregate, shares, spread, network."""
+        """One of: frequency, devices, aggregate, shares, spread, charge, network."""
         from dvpp.report.network_figure import network_figure
         from dvpp.report.run_figures import RunFigures
 
@@ -189,6 +194,26 @@ class Design:
         self.controllers: list[dict[str, Any]] = evidence(_plan)
         """Gains and certificates, as in design.json."""
         self.table: pd.DataFrame = pd.DataFrame(table(self.controllers))
+
+    def closed_loop(self) -> StateSpace:
+        """The plant with its controllers, linearised at the start and sampled at the tick."""
+        return state_space.closed_loop(self._plan)
+
+    def controller(self, device: str, channel: str = "fp") -> StateSpace:
+        """One device's controller at its starting θ, in continuous time."""
+        check(device=device, channel=channel)
+        return state_space.controller(self._plan, device, channel)
+
+    def save_mat(self, path: str | os.PathLike[str]) -> None:
+        """Write the closed loop and every controller, as in design.mat."""
+        check(path=path)
+        content, notes = state_space.mat_file(self._plan)
+        for text in notes:
+            warnings.warn(text, stacklevel=2)
+        try:
+            write_bytes(Path(path), content)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}. Check the path.") from None
 
     def plot(self, dvpp: str, channel: str = "fp") -> "Figure":
         """Bode plots of the achieved against the desired response."""

@@ -48,7 +48,8 @@ def design(
     folder = o.folder_for(out, f"{source.title}-design")
     with ConsoleObserver() as observer:
         observer.progress("design", 0, None)
-        rows = design(source, folder, Options(report=not no_report, overwrite=overwrite))
+        options = Options(report=not no_report, overwrite=overwrite)
+        rows = design(source, folder, options, observer)
         observer.progress("design", 1, 1)
     print_table(rows, DESIGN_HEADINGS)
     print_outcome(folder)
