@@ -146,3 +146,12 @@ def test_a_live_run_shows_the_source_and_refuses_a_load(processes):
     wait_for(lambda: "grid.f_hz" in page_state(page, 0).get("series", {}), "the source's column")
     done = cli("inject", "load", "bus=1", "p_mw=5", "--page", page, status=2)
     assert "no effect on the stiff source" in done.stderr
+
+
+@pytest.mark.filterwarnings("ignore:.*(rating|room)")
+@pytest.mark.parametrize("f_hz", [48.8, 51])
+def test_a_machine_keeps_in_step_through_a_severe_event(f_hz):
+    changes = {"playback.points": [[1, 50], [5, f_hz]], "duration_s": 150, "events": []}
+    result = dvpp.run(dvpp.load("case1", changes))
+    assert result.summary["unstable"] is False
+    assert result.timeseries["sg1.f_hz"].iloc[-1] == pytest.approx(f_hz, abs=1e-3)

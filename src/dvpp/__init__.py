@@ -10,7 +10,18 @@ from dvpp.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from dvpp.analysis.state_space import StateSpace
-    from dvpp.api.functions import compare, design, limit, load, modes, open_results, run, sweep
+    from dvpp.api.functions import (
+        compare,
+        design,
+        limit,
+        load,
+        modes,
+        open_results,
+        prequalify,
+        run,
+        sweep,
+    )
+    from dvpp.api.prequalification import Prequalification
     from dvpp.api.results import Design, Limit, Result, Study
     from dvpp.api.scenario import Scenario
 
@@ -19,6 +30,7 @@ __all__ = [
     "Design",
     "InputError",
     "Limit",
+    "Prequalification",
     "Result",
     "RunError",
     "Scenario",
@@ -30,6 +42,7 @@ __all__ = [
     "load",
     "modes",
     "open_results",
+    "prequalify",
     "run",
     "sweep",
 ]
@@ -39,7 +52,8 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command and the agents start quickly.
     if name not in __all__:
         raise AttributeError(f"module 'dvpp' has no attribute '{name}'")
-    module = "scenario" if name == "Scenario" else "results" if name[0].isupper() else "functions"
+    module = "results" if name[0].isupper() else "functions"
+    module = name.lower() if name in ("Scenario", "Prequalification") else module
     return getattr(importlib.import_module(f"dvpp.api.{module}"), name)
 
 

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 from dvpp.errors import InputError, suggest
 
+PASSES = "prequalification_margin >= 0"
+"""What it means to require a product."""
+
 
 class Requirement(NamedTuple):
     """A metric, a relation and a number."""

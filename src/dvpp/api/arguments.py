@@ -25,7 +25,6 @@ _EXPECTED: dict[str, tuple[tuple[type, ...], str]] = {
     "scheduler": ((str, _NOTHING), "the address of a Dask scheduler"),
     "dvpp": ((str, _NOTHING), "the name of a DVPP"),
     "product": ((*_PATH, _NOTHING), 'a name such as "fcr-n", or the path of a file'),
-    "capacity_mw": ((numbers.Real, _NOTHING), "a number"),
     "workers": ((numbers.Integral, _NOTHING), "a whole number"),
     **dict.fromkeys(("what", "device", "channel"), ((str,), "a name")),
 }

@@ -14,16 +14,19 @@ import pandas as pd
 
 from dvpp.analysis.modes import find_modes
 from dvpp.api.arguments import check
+from dvpp.api.prequalification import Prequalification
 from dvpp.api.results import Design, Limit, Result, Study, keep_in_memory
 from dvpp.api.scenario import Scenario
 from dvpp.errors import InputError, RunError, Stopped, about, describe
 from dvpp.experiments import compare as comparing
 from dvpp.experiments import design as designing
 from dvpp.experiments import limit as limiting
+from dvpp.experiments import prequalify as prequalifying
 from dvpp.experiments import sweep as sweeping
 from dvpp.experiments.observer import Observer
 from dvpp.experiments.run import Options, Run
-from dvpp.formats import COMPARISON_INDEX, LIMIT_INDEX, SWEEP_INDEX
+from dvpp.formats import COMPARISON_INDEX, LIMIT_INDEX, PREQUALIFICATION_INDEX, SWEEP_INDEX
+from dvpp.prequalification.request import product_among, request_for
 from dvpp.rule_registry import DEFAULT_COMPARISON
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
@@ -92,9 +95,17 @@ def sweep(
     broker: str | None = None,
     report: bool = False,
     overwrite: bool = False,
+    product: PathLike | None = None,
+    dvpp: str | None = None,
+    capacity_mw: float | None = None,
+    endurance: bool = False,
 ) -> Study:
-    """Run every combination of the values, on Dask. The same call with the same `out` resumes."""
-    check(vary=vary, scheduler=scheduler, workers=workers)
+    """Run every combination of the values, on Dask. The same call with the same `out` resumes.
+
+    With a `product`, each combination is prequalified for it.
+    """
+    check(vary=vary, scheduler=scheduler, workers=workers, product=product, dvpp=dvpp)
+    request = request_for(product, dvpp, capacity_mw, endurance)
     source, options = _source(scenario), _options(transport, broker, report, overwrite)
     workplace = sweeping.Workplace(scheduler, workers, transport, broker)
     with _Folder(out, overwrite).in_use() as folder:
@@ -105,6 +116,7 @@ def sweep(
             workplace,
             options,
             _Warner(),
+            request,
         )
     return Study(folder.path, folder)
 
@@ -120,23 +132,52 @@ def limit(
     broker: str | None = None,
     report: bool = False,
     overwrite: bool = False,
+    dvpp: str | None = None,
+    capacity_mw: float | None = None,
+    endurance: bool = False,
 ) -> Limit:
-    """Find the value of one key, from (low, high), at which the requirements stop holding."""
-    check(vary=vary, require=require)
+    """Find the value of one key, from (low, high), at which the requirements stop holding.
+
+    A requirement is a bound on a metric, or a product that the plant must pass.
+    """
+    check(vary=vary, require=require, dvpp=dvpp)
     try:
         [(key, (low, high))] = vary.items()
     except (AttributeError, TypeError, ValueError):
         raise InputError(
             'vary: give one key and its range, as in {"network.loss": (0, 1)}.'
         ) from None
-    span, texts = (
-        limiting.Span(key, low, high, resolution),
-        [require] if isinstance(require, str) else require,
-    )
+    span = limiting.Span(key, low, high, resolution)
+    product, texts = product_among([require] if isinstance(require, str) else list(require))
+    request = request_for(product, dvpp, capacity_mw, endurance)
     source, options = _source(scenario), _options(transport, broker, report, overwrite)
     with _Folder(out, overwrite).in_use() as folder:
-        limiting.limit(source, span, texts, folder.path, options, _Warner())
+        limiting.limit(source, span, texts, folder.path, options, _Warner(), request)
     return Limit(folder.path, folder)
+
+
+def prequalify(
+    scenario: ScenarioLike,
+    product: PathLike,
+    *,
+    dvpp: str | None = None,
+    capacity_mw: float | None = None,
+    endurance: bool = False,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    transport: str | None = None,
+    broker: str | None = None,
+    report: bool = False,
+    overwrite: bool = False,
+) -> Prequalification:
+    """Run a product's tests on one DVPP. A plant that fails is a result, and raises nothing."""
+    check(product=product, dvpp=dvpp, workers=workers)
+    request = request_for(product or "", dvpp, capacity_mw, endurance)
+    assert request
+    source, options = _source(scenario), _options(transport, broker, report, overwrite)
+    with _Folder(out, overwrite).in_use() as folder:
+        prequalifying.prequalify(source, request, folder.path, workers, options, _Warner())
+    return Prequalification(folder.path, folder)
 
 
 def design(scenario: ScenarioLike) -> Design:
@@ -153,10 +194,12 @@ def modes(scenario: ScenarioLike) -> pd.DataFrame:
         )
 
 
-def open_results(folder: PathLike) -> Result | Study | Limit:
-    """Open the folder of a run, or of a comparison, sweep, limit, demo or `dvpp paper`."""
+def open_results(folder: PathLike) -> Result | Study | Limit | Prequalification:
+    """Open the folder of a run, or of any command that makes several."""
     check(folder=folder)
     path = Path(folder)
+    if (path / PREQUALIFICATION_INDEX).exists():
+        return Prequalification(path)
     if (path / LIMIT_INDEX).exists():
         return Limit(path)
     indexes = COMPARISON_INDEX, SWEEP_INDEX

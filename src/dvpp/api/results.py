@@ -140,7 +140,7 @@ class Study:
     def plot(self, metrics: str | Sequence[str] | None = None) -> "Figure":
         """A comparison's runs over time, or a sweep's curves of some or the usual metrics."""
         from dvpp.report.comparison_report import comparison_figure
-        from dvpp.report.sweep_report import SHOWN_METRICS, SweepFigures
+        from dvpp.report.sweep_report import SweepFigures, usual_metrics
 
         check(metrics=metrics)
         if self.runs:
@@ -151,10 +151,10 @@ class Study:
             frames = {name: run.timeseries for name, run in self.runs.items()}
             return comparison_figure(list(self.runs.values())[-1]._plan(), frames)
         names = [metrics] if isinstance(metrics, str) else metrics
-        for name in names or ["f_extreme_hz"]:
+        for name in names or ["prequalified" if "prequalified" in self.table else "f_extreme_hz"]:
             if name not in self.table:
                 raise InputError(f"the table has no metric '{name}'. {suggest(name, self.table)}")
-        return SweepFigures(self.table, self._keys, names or SHOWN_METRICS).curves()
+        return SweepFigures(self.table, self._keys, names or usual_metrics(self.table)).curves()
 
     def __repr__(self) -> str:
         return f"<dvpp.Study of {len(self.table)} runs, in {self.folder}>"

@@ -21,6 +21,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "compare": studies.compare,
     "sweep": studies.sweep,
     "limit": studies.limit,
+    "prequalify": studies.prequalify,
     "paper": studies.paper,
     "design": inspection.design,
     "modes": inspection.modes,

@@ -40,6 +40,19 @@ RequiredBroker = Annotated[
     str, Option("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://.")
 ]
 RunId = Annotated[str, Option("--run-id", help="Keeps this run apart from others on the broker.")]
+DvppName = Annotated[
+    str | None,
+    Option("--dvpp", metavar="NAME", help="The DVPP to prequalify, if there are several."),
+]
+CapacityMw = Annotated[
+    float | None,
+    Option("--capacity-mw", help="The capacity to declare. Default: the steady response of T_des."),
+]
+Endurance = Annotated[bool, Option("--endurance", help="Hold full activation for 15 minutes.")]
+Workers = Annotated[
+    int | None, Option("--workers", min=1, help="Local workers. Default: one per core.")
+]
+PRODUCT_HELP = "fcr-n, fcr-d-up, fcr-d-down, or a product's TOML file."
 NoReport = Annotated[bool, Option("--no-report", help="Skip report.html.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in the folder.")]
 Realtime = Annotated[

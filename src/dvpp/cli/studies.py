@@ -88,9 +88,13 @@ def sweep(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")
     ] = None,
-    workers: Annotated[
-        int | None, Option(min=1, help="Local workers. Default: one per core.")
+    workers: o.Workers = None,
+    product: Annotated[
+        str | None, Option(help=f"Prequalify each point for {o.PRODUCT_HELP}")
     ] = None,
+    dvpp: o.DvppName = None,
+    capacity_mw: o.CapacityMw = None,
+    endurance: o.Endurance = False,
     transport: o.TransportName = None,
     broker: o.Broker = None,
     no_report: o.NoReport = False,
@@ -100,14 +104,16 @@ def sweep(
     source, values = o.read_source(scenario, changes), o.parse_vary(vary)
     from dvpp.cli.console import ConsoleObserver
     from dvpp.experiments.sweep import Workplace, sweep
+    from dvpp.prequalification.request import request_for
 
+    request = request_for(product, dvpp, capacity_mw, endurance)
     folder = o.folder_for(out, f"{source.title}-sweep")
     workplace, options = (
         Workplace(scheduler, workers, transport, broker),
         _options(None, None, no_report, overwrite),
     )
     with ConsoleObserver() as observer:
-        keys, rows = sweep(source, values, folder, workplace, options, observer)
+        keys, rows = sweep(source, values, folder, workplace, options, observer, request)
     _print_runs(rows, keys, folder, failures_are_results=True)
 
 
@@ -115,11 +121,18 @@ def limit(
     scenario: o.ScenarioName,
     vary: Annotated[list[str], Option(metavar="KEY=LOW..HIGH", help="The key and its range.")],
     require: Annotated[
-        list[str], Option(metavar='"METRIC>=VALUE"', help="With >= or <=, in quotes. Repeatable.")
+        list[str],
+        Option(
+            metavar='"METRIC>=VALUE"',
+            help="With >= or <=, in quotes, or a product to pass, such as fcr-n. Repeatable.",
+        ),
     ],
     resolution: Annotated[
         float | None, Option(help="The step of the answer. Default: a 500th of the range or less.")
     ] = None,
+    dvpp: o.DvppName = None,
+    capacity_mw: o.CapacityMw = None,
+    endurance: o.Endurance = False,
     out: o.Out = None,
     changes: o.Changes = None,
     transport: o.TransportName = None,
@@ -133,14 +146,51 @@ def limit(
     source, span = o.read_source(scenario, changes), o.parse_span(vary[0])
     from dvpp.cli.console import ConsoleObserver, print_outcome, print_table
     from dvpp.experiments.limit import Span, limit
+    from dvpp.prequalification.request import product_among, request_for
     from dvpp.report.wording import limit_headings
 
+    product, require = product_among(require)
+    request = request_for(product, dvpp, capacity_mw, endurance)
     folder = o.folder_for(out, f"{source.title}-limit")
     options = _options(transport, broker, no_report, overwrite)
     with ConsoleObserver() as observer:
-        found, rows = limit(source, Span(*span, resolution), require, folder, options, observer)
+        found, rows = limit(
+            source, Span(*span, resolution), require, folder, options, observer, request
+        )
     print_table(rows, limit_headings(found))
     print(found["verdict"])
+    print_outcome(folder)
+
+
+def prequalify(
+    scenario: o.ScenarioName,
+    product: Annotated[str, Option(help=o.PRODUCT_HELP)],
+    dvpp: o.DvppName = None,
+    capacity_mw: o.CapacityMw = None,
+    endurance: o.Endurance = False,
+    out: o.Out = None,
+    changes: o.Changes = None,
+    workers: o.Workers = None,
+    transport: o.TransportName = None,
+    broker: o.Broker = None,
+    no_report: o.NoReport = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run a grid code's tests on a DVPP, through its network, and say whether it passes."""
+    source = o.read_source(scenario, changes)
+    from dvpp.cli.console import ConsoleObserver, print_outcome, print_table
+    from dvpp.experiments.prequalify import prequalify
+    from dvpp.prequalification.product import read_product
+    from dvpp.prequalification.request import Request
+    from dvpp.report.wording import CHECK_HEADINGS, check_rows
+
+    request = Request(read_product(product), dvpp, capacity_mw, endurance)
+    folder = o.folder_for(out, f"{source.title}-{Path(product).stem}")
+    options = _options(transport, broker, no_report, overwrite)
+    with ConsoleObserver() as observer:
+        found, checks = prequalify(source, request, folder, workers, options, observer)
+    print_table(check_rows(checks), CHECK_HEADINGS)
+    print(found["verdict"], *found["limits"], sep="\n")
     print_outcome(folder)
 
 
@@ -199,9 +249,9 @@ def _print_runs(
     failures_are_results: bool = False,
 ) -> None:
     from dvpp.cli.console import print_outcome, print_table
-    from dvpp.report.wording import HEADLINE_METRICS
+    from dvpp.report.wording import headline_metrics
 
-    print_table(rows[:_MOST_PRINTED_ROWS], {**{key: key for key in keys}, **HEADLINE_METRICS})
+    print_table(rows[:_MOST_PRINTED_ROWS], {**{key: key for key in keys}, **headline_metrics(rows)})
     if len(rows) > _MOST_PRINTED_ROWS:
         print(f"... and {len(rows) - _MOST_PRINTED_ROWS} more rows.")
     if verdict:

@@ -6,7 +6,6 @@ script again, and would outlive a command that is killed.
 
 import asyncio
 import logging
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -65,10 +64,6 @@ def connect(scheduler: str | None, workers: int) -> Iterator[tuple[Client, Calla
 def _stop_all(children: list[Child]) -> None:
     for child in children:
         child.stop()
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 async def _work(scheduler: str) -> None:

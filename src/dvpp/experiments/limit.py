@@ -9,14 +9,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dvpp.analysis.requirement import Requirement
+from dvpp.analysis.requirement import PASSES, Requirement
 from dvpp.errors import Diverged, InputError, about
 from dvpp.experiments.limit_search import Steps, round_resolution, search
 from dvpp.experiments.observer import Observer
+from dvpp.experiments.pool import DaskPool
 from dvpp.experiments.run import Options, Run, with_one_crew
-from dvpp.formats import LIMIT_INDEX, LIMIT_TABLE, REPORT_FILE
+from dvpp.experiments.trial import Trial
+from dvpp.formats import LIMIT_INDEX, LIMIT_TABLE, PRODUCT_FILE, REPORT_FILE
+from dvpp.prequalification.request import Request
 from dvpp.report.verdicts import limit_verdict
-from dvpp.report.wording import METRIC_LABELS
+from dvpp.report.wording import METRIC_LABELS, TRIAL_HEADINGS
 from dvpp.results import folders
 from dvpp.results.indexes import write_index
 from dvpp.results.tables import Row, summary_row, write_csv
@@ -27,6 +30,7 @@ from dvpp.support.files import write_text
 
 _MULTIPLES_OF_THE_TICK = ("adaptation.period_ms", "record_ms")
 _FINEST_RESOLUTION = 1e-9
+_MOST_WORKERS = 12
 
 
 class Span(NamedTuple):
@@ -45,10 +49,16 @@ def limit(
     folder: Path,
     options: Options,
     observer: Observer,
+    request: Request | None = None,
 ) -> tuple[dict[str, Any], list[Row]]:
-    """Returns what limit.json holds, and a row for each value that was tried."""
+    """Returns what limit.json holds, and a row for each value that was tried.
+
+    With a request, the plant must also pass that prequalification.
+    """
     with about("--require"):
-        requirements = [Requirement.parse(text, METRIC_LABELS) for text in require]
+        texts = [*require, PASSES] if request else require
+        requirements = [Requirement.parse(text, METRIC_LABELS) for text in texts]
+        needs_a_run = not request or any(each.metric not in TRIAL_HEADINGS for each in requirements)
         if not requirements:
             raise InputError('there is nothing to meet. Add one, as in "delivered_fraction>=0.95".')
     span, kind = _checked(span, source)
@@ -60,24 +70,39 @@ def limit(
     folders.require_free(folder, options.overwrite, files)
     observer.progress("limit", 0, None)
     for end in (span.low, span.high):
-        prepare(source.changed({span.key: kind(end)}, "--vary"))
+        changed = source.changed({span.key: kind(end)}, "--vary")
+        if needs_a_run:
+            prepare(changed)
+        if request:
+            Trial(changed, request, options.wiring)
+    if request:
+        files[PRODUCT_FILE] = request.product.to_toml().encode()
     rows: dict[float, Row] = {}
     warnings: dict[float, list[str]] = {}
 
     def holds(value: float) -> bool:
-        summary, row = _try(source.changed({span.key: kind(value)}, "--vary"), shared)
+        changed = source.changed({span.key: kind(value)}, "--vary")
+        warnings[value], row = _try(changed, shared) if needs_a_run else ([], {})
+        if request and row.get("status", "completed") == "completed":
+            trial = Trial(changed, request, options.wiring)
+            trial.run(pool, Observer())
+            warnings[value] = list(dict.fromkeys(warnings[value] + trial.warnings()))
+            row |= trial.row() | {"warnings": " | ".join(warnings[value])}
         if not rows:
             _require_metrics(requirements, row)
             claim.enter_context(folders.claimed(folder, options.overwrite, files))
             write_bundle(files, folder)
         is_met = row["status"] == "completed" and all(each.is_met(row) for each in requirements)
         rows[value] = {span.key: kind(value), "holds": is_met, **row}
-        warnings[value] = summary["warnings"]
         write_csv(folder / LIMIT_TABLE, [rows[each] for each in sorted(rows)])
         observer.progress("limit", len(rows), steps.most_tried())
         return is_met
 
-    with claim, with_one_crew(replace(options, report=False)) as shared:
+    with (
+        claim,
+        DaskPool(None, None, _MOST_WORKERS) as pool,
+        with_one_crew(replace(options, report=False)) as shared,
+    ):
         finding = search(steps, holds)
     observer.progress("limit", steps.most_tried(), steps.most_tried())
     table = [rows[each] for each in sorted(rows)]
@@ -88,6 +113,7 @@ def limit(
         "first_failing": first_failing,
         **span._asdict(),
         "require": [str(each) for each in requirements],
+        "product": request.product.name if request else None,
         "warnings": warnings[span.low if finding.value is None else finding.value],
     }
     found["verdict"] = limit_verdict(found, table)
@@ -134,14 +160,14 @@ def _kind_of_number(source: Source, key: str, value: float) -> type[int] | type[
     return float
 
 
-def _try(source: Source, options: Options) -> tuple[dict[str, Any], Row]:
+def _try(source: Source, options: Options) -> tuple[list[str], Row]:
     """A plant that diverges has failed the test. Any other failure says nothing of the plant."""
     with tempfile.TemporaryDirectory() as scratch:
         run = Run(source, Path(scratch), options, Observer())
         summary = run.execute()
     if run.failure and not isinstance(run.failure, Diverged):
         raise run.failure
-    return summary, summary_row(summary)
+    return summary["warnings"], summary_row(summary)
 
 
 def _require_metrics(requirements: Sequence[Requirement], row: Row) -> None:

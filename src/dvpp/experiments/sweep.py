@@ -4,29 +4,27 @@ import itertools
 import json
 import math
 import tempfile
-import time
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dvpp import __version__
-from dvpp.errors import Diverged, InputError, RunError, describe
-from dvpp.experiments.observer import Observer, stoppable
+from dvpp.errors import Diverged, InputError, describe
+from dvpp.experiments.observer import Observer
+from dvpp.experiments.pool import DaskPool, InThisProcess
 from dvpp.experiments.run import Options, Run
-from dvpp.formats import REPORT_FILE, SCENARIO_FILE, SWEEP_TABLE
+from dvpp.experiments.trial import Trial
+from dvpp.formats import PRODUCT_FILE, REPORT_FILE, SCENARIO_FILE, SWEEP_TABLE
+from dvpp.prequalification.request import Request
 from dvpp.results import folders
 from dvpp.results.sweep_folder import Files, begin, digest_of, files_of_a_run, row_path, saved_row
 from dvpp.results.tables import Row, summary_row, warning_summaries, write_csv
 from dvpp.scenario.rule_classes import rule_label
 from dvpp.scenario.saving import write_bundle
 from dvpp.scenario.source import Source
-from dvpp.simulation.wiring import wiring_for
+from dvpp.simulation.wiring import Wiring, wiring_for
 from dvpp.support.files import write_json, write_text
 from dvpp.support.limits import MAX_SWEEP_RUNS
-
-_MOST_SUBMITTED = 500
-_NO_WORKERS_PATIENCE_S = 120
 
 
 @dataclass(frozen=True)
@@ -46,20 +44,30 @@ def sweep(
     workplace: Workplace,
     options: Options,
     observer: Observer,
+    request: Request | None = None,
 ) -> tuple[list[str], list[Row]]:
-    """Returns the varied keys and the rows."""
+    """Returns the varied keys and the rows. With a request, each row is a prequalification."""
     vary = {**source.scenario.vary, **vary}
     points = _points(vary)
     wiring_for(workplace.transport, workplace.broker)
     observer.progress("sweep", 0, None)
-    digests = [digest_of(files_of_a_run(source.varied(point))) for point in points]
+    asked = {"request": repr(request).encode()} if request else {}
+    digests = [digest_of(files_of_a_run(source.varied(point)) | asked) for point in points]
+    if request:
+        Trial(source.varied(points[0]), request, Wiring())  # To refuse a mistake at once.
     values = {key: [_cell(value) for value in each] for key, each in vary.items()}
     for text in source.overridden(vary):
         observer.warn(text)
     with folders.locked(folder):
-        begin(folder, source, values, digests, options.overwrite)
+        begin(
+            folder, source, values, digests, options.overwrite, digest_of(asked) if asked else None
+        )
+        if request:
+            write_text(folder / PRODUCT_FILE, request.product.to_toml())
         paths = [row_path(folder, digest) for digest in digests]
-        results = _results(source, dict(zip(paths, points, strict=True)), workplace, observer)
+        results = _results(
+            source, dict(zip(paths, points, strict=True)), workplace, observer, request
+        )
         rows = [
             {**{key: _cell(value) for key, value in point.items()}, **results[path]}
             for point, path in zip(points, paths, strict=True)
@@ -82,7 +90,11 @@ def sweep(
 
 
 def _results(
-    source: Source, points: dict[Path, dict[str, Any]], workplace: Workplace, observer: Observer
+    source: Source,
+    points: dict[Path, dict[str, Any]],
+    workplace: Workplace,
+    observer: Observer,
+    request: Request | None,
 ) -> dict[Path, Row]:
     """Each row is saved under its path as it finishes."""
     results = {path: row for path in points if (row := saved_row(path))}
@@ -92,22 +104,33 @@ def _results(
     observer.progress("sweep", len(results), len(points))
     if not todo:
         return results
-    for path, row in _compute(source, todo, workplace):
+    for path, row in _compute(source, todo, workplace, request):
         write_json(path, row)
         results[path] = row
         observer.progress("sweep", len(results), len(points))
     return results
 
 
-def run_point(scenario: bytes, inputs: Files, transport: str | None, broker: str | None) -> Row:
+def run_point(
+    scenario: bytes,
+    inputs: Files,
+    transport: str | None,
+    broker: str | None,
+    request: Request | None = None,
+) -> Row:
     """Runs on a worker, which needs no file of the user's."""
     with tempfile.TemporaryDirectory() as scratch:
         failure: Exception | None
         try:
             source = Source.read(write_bundle({**inputs, SCENARIO_FILE: scenario}, Path(scratch)))
             options = Options(wiring_for(transport, broker), report=False)
-            run = Run(source, Path(scratch) / "out", options, Observer())
-            row, failure = summary_row(run.execute()), run.failure
+            if request:
+                trial = Trial(source, request, options.wiring)
+                trial.run(InThisProcess(), Observer())
+                row, failure = trial.row(), None
+            else:
+                run = Run(source, Path(scratch) / "out", options, Observer())
+                row, failure = summary_row(run.execute()), run.failure
         except Exception as error:
             row, failure = {"status": "failed", "reason": describe(error)}, error
     for key in row.keys() & {"reason", "warnings"}:
@@ -132,52 +155,13 @@ def _points(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 
 
 def _compute(
-    source: Source, todo: dict[Path, dict[str, Any]], workplace: Workplace
+    source: Source, todo: dict[Path, dict[str, Any]], workplace: Workplace, request: Request | None
 ) -> Iterator[tuple[Path, Row]]:
-    from distributed import Future, KilledWorker
-
-    from dvpp.experiments.cluster import connect, core_count
-
-    workers = min(workplace.workers or core_count(), len(todo))
-    waiting = iter(todo.items())
-    running: dict[Path, Future[Row]] = {}
-    shipped: dict[str, Future[Files]] = {}
-    with (
-        stoppable() as raise_if_stopped,
-        connect(workplace.scheduler, workers) as (client, look_after),
-    ):
-        staffed_s = time.monotonic()
-        while True:
-            for path, point in itertools.islice(waiting, _MOST_SUBMITTED - len(running)):
-                files = files_of_a_run(source.varied(point))
-                scenario, key = files.pop(SCENARIO_FILE), digest_of(files)
-                if key not in shipped:  # As a task's result, it survives the loss of a worker.
-                    shipped[key] = client.submit(dict, list(files.items()), pure=False)
-                arguments = scenario, shipped[key], workplace.transport, workplace.broker
-                running[path] = client.submit(run_point, *arguments, pure=False)
-            if not running:
-                return
-            for path in [path for path, future in running.items() if future.done()]:
-                try:
-                    yield path, running.pop(path).result()
-                except KilledWorker:
-                    reason = "it killed each worker that ran it."
-                    yield path, {"status": "failed", "reason": reason, "retry": True}
-                except Exception as error:
-                    raise RunError(
-                        f"the cluster failed: {describe(error)}. Its workers need dvpp "
-                        f"{__version__}. Run the same command again to resume."
-                    ) from None
-            raise_if_stopped()
-            look_after()
-            if client.status == "running" and client.nthreads():
-                staffed_s = time.monotonic()
-            elif time.monotonic() > staffed_s + _NO_WORKERS_PATIENCE_S:
-                raise RunError(
-                    f"the scheduler has had no worker for {_NO_WORKERS_PATIENCE_S} s. "
-                    "Start one, and run the same command again to resume."
-                )
-            time.sleep(0.1)
+    jobs = ((path, files_of_a_run(source.varied(point))) for path, point in todo.items())
+    killer = {"status": "failed", "reason": "it killed each worker that ran it.", "retry": True}
+    with DaskPool(workplace.scheduler, workplace.workers, len(todo)) as pool:
+        for path, row in pool.run(run_point, jobs, workplace.transport, workplace.broker, request):
+            yield path, row or dict(killer)
 
 
 def _cell(value: Any) -> Any:

@@ -18,6 +18,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
+from dvpp.models.blocks import block
 from dvpp.support.arrays import Floats
 from dvpp.support.fields import Table
 
@@ -42,6 +43,13 @@ class Terminal(NamedTuple):
     """1 at rated voltage on open circuit, like E_fd."""
     torque: float
     """The electrical one."""
+
+
+@block
+def behind(seen: Terminal, reactance_pu: float) -> Terminal:
+    """As the exciter sees it, with the voltage that would lie behind a step-up transformer."""
+    voltage = seen.voltage + 1j * reactance_pu * seen.current
+    return Terminal(seen.speed, voltage, seen.current, seen.i_field, seen.torque)
 
 
 class Model(Table):

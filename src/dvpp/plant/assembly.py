@@ -9,7 +9,7 @@ import numpy as np
 
 from dvpp.errors import InputError
 from dvpp.models.converters import grid_following
-from dvpp.models.generator import ANGLE, SPEED, Model
+from dvpp.models.generator import ANGLE, SPEED, Model, behind
 from dvpp.models.registry import MODELS
 from dvpp.plant import grid
 from dvpp.plant.layout import STIFF_SOURCE, Equations
@@ -20,6 +20,10 @@ from dvpp.scenario.equipment import Device
 from dvpp.scenario.machines import Machine
 from dvpp.scenario.schema import Scenario
 from dvpp.support.arrays import Floats, Records
+
+# An exciter cannot move a stiff source's voltage, and would drive its field to a limit in trying.
+# So it regulates the voltage behind this reactance, as it would behind its transformer.
+_STEP_UP_REACTANCE_PU = 0.15
 
 
 class Assembly:
@@ -82,7 +86,8 @@ class Assembly:
         p, x = parts["machine"]
         e_field, p_mech = models.machine.at_rest(p, x, voltage, (power / voltage).conjugate())
         seen = models.machine.terminal(p, x, voltage * cmath.exp(-1j * x[ANGLE]))
-        models.exciter.at_rest(*parts["exciter"], seen, e_field)
+        record["compensation_pu"] = _STEP_UP_REACTANCE_PU if self._scenario.playback else 0.0
+        models.exciter.at_rest(*parts["exciter"], behind(seen, record["compensation_pu"]), e_field)
         models.stabiliser.at_rest(*parts["stabiliser"], seen)
         models.governor.at_rest(*parts["governor"], p_mech)
         self.starting_pm_pu.append(p_mech)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dvpp.models.converters import grid_following, sampling, store
-from dvpp.models.generator import ANGLE, SPEED, Model
+from dvpp.models.generator import ANGLE, SPEED, Model, behind
 from dvpp.models.registry import MODELS
 from dvpp.support.arrays import Floats
 from dvpp.support.compiled import inlined, one_of
@@ -65,7 +65,9 @@ def _generator_rates(
     p, at = unit.stabiliser, unit.stabiliser.first_state
     v_stabiliser = _stabiliser(p.model, p, x[at:], rate[at:], seen)
     p, at = unit.exciter, unit.exciter.first_state
-    e_field = _exciter(p.model, p, x[at:], rate[at:], seen, v_stabiliser)
+    e_field = _exciter(
+        p.model, p, x[at:], rate[at:], behind(seen, unit.compensation_pu), v_stabiliser
+    )
     p_mech = mechanical_power(unit, x, rate)
     _machine(unit.machine.model, unit.machine, x, rate, seen, e_field, p_mech)
     rate[ANGLE] = unit.base_rad_s * (x[SPEED] - frame_speed)
@@ -74,7 +76,13 @@ def _generator_rates(
 
 _CONVERTER_STATES = len(grid_following.STATES)
 GENERATOR = UnitKind(
-    np.dtype([*UNIT_FIELDS, *((kind, _record_of(models)) for kind, models in MODELS.items())]),
+    np.dtype(
+        [
+            *UNIT_FIELDS,
+            ("compensation_pu", float),
+            *((kind, _record_of(models)) for kind, models in MODELS.items()),
+        ]
+    ),
     _generator_rates,
     inlined(lambda unit: unit.state_count),
 )

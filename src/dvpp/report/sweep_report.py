@@ -10,14 +10,19 @@ from matplotlib.figure import Figure
 
 from dvpp.report.canvas import colour, finish, new_figure, span_at_least
 from dvpp.report.page import PRIMER, Section, render
-from dvpp.report.wording import HEADLINE_METRICS, METRIC_LABELS
+from dvpp.report.wording import METRIC_LABELS, headline_metrics
 from dvpp.scenario.source import Source
 
 SHOWN_METRICS = (
     *("tracking_error_mj", "delivered_fraction", "f_extreme_hz"),
     *("theta_sum_final_fp", "allocation_settling_s", "messages_sent"),
 )
+_SHOWN_OF_TRIALS = ("prequalification_margin", "largest_capacity_mw")
 _MOST_SERIES, _MOST_TABLE_ROWS, _MOST_LABELLED_CELLS = 16, 300, 120
+
+
+def usual_metrics(table: pd.DataFrame) -> Sequence[str]:
+    return _SHOWN_OF_TRIALS if "prequalified" in table else SHOWN_METRICS
 
 
 class SweepFigures:
@@ -144,12 +149,15 @@ class SweepFigures:
 def sweep_report(
     source: Source, keys: Sequence[str], rows: Sequence[Mapping[str, Any]], warnings: Sequence[str]
 ) -> str:
-    figures = SweepFigures(pd.DataFrame(rows), keys, SHOWN_METRICS)
+    table = pd.DataFrame(rows)
+    figures = SweepFigures(table, keys, usual_metrics(table))
     gaps = "A point is left out if any of its runs failed, was unstable or has no such value."
     sections = []
     if figures.metrics:
         cut = f"Only the first {_MOST_SERIES} series are drawn." if figures.is_cut else ""
-        empty = [METRIC_LABELS[each] for each in SHOWN_METRICS if each not in figures.metrics]
+        empty = [
+            METRIC_LABELS[each] for each in usual_metrics(table) if each not in figures.metrics
+        ]
         cut += f" There is no point to show for: {'; '.join(empty)}." if empty else ""
         text = f"Means over the seeds, with bars from the lowest to the highest. {gaps} {cut}"
         sections.append(Section("Curves", [text], figures.curves()))
@@ -159,7 +167,7 @@ def sweep_report(
                 "the range over the seeds."
             )
             sections.append(Section("Heat maps", [text], figures.heat_maps()))
-    headings = {**{key: key for key in keys}, "status": "Status", **HEADLINE_METRICS}
+    headings = {**{key: key for key in keys}, "status": "Status", **headline_metrics(rows)}
     troubled = sum(row["status"] != "completed" for row in rows)
     headings |= {"reason": "Reason"} if troubled else {}
     note = f"sweep.csv has every metric of all {len(rows)} runs."

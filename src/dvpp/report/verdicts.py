@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from dvpp.analysis.requirement import PASSES
 from dvpp.rule_registry import BASELINE
 
 Rows = Sequence[Mapping[str, Any]]
@@ -63,7 +64,9 @@ def demo_verdict(rows: Rows) -> str:
 def limit_verdict(found: Mapping[str, Any], rows: Rows) -> str:
     """`found` is as in limit.json."""
     key, value, failing = found["key"], found["value"], found["first_failing"]
-    subject = f"The requirement {' and '.join(found['require'])}"
+    passing = f"to pass {found.get('product')}"
+    wanted = [passing if text == PASSES else text for text in found["require"]]
+    subject = f"The requirement {' and '.join(wanted)}"
     tried = f"the {len(rows)} values tried from {found['low']:.12g} to {found['high']:.12g}"
     if found["outcome"] == "everywhere":
         return f"{subject} holds over the whole range of {key}, at all of {tried}."
@@ -92,6 +95,8 @@ def _why(found: Mapping[str, Any], row: Mapping[str, Any]) -> str:
     where = f" At {row[found['key']]:.12g}"
     if row["status"] != "completed":
         return f"{where} the run does not count: {row['reason']}"
+    if numbers := row.get("failed_requirements"):
+        return f"{where} the plant fails requirement {listed(numbers.split())}."
     metrics = dict.fromkeys(text.split()[0] for text in found["require"])
     empty = [metric for metric in metrics if row.get(metric) is None]
     return f"{where}, {listed(empty)} has no value." if empty else ""
@@ -99,3 +104,22 @@ def _why(found: Mapping[str, Any], row: Mapping[str, Any]) -> str:
 
 def _mj(energy_mj: float) -> str:
     return f"{round(energy_mj, 3):.3g} MJ" if energy_mj < 999 else f"{energy_mj:,.0f} MJ"
+
+
+def prequalification_verdict(found: Mapping[str, Any]) -> str:
+    """`found` is as in prequalification.json."""
+    test = f"{found['product']}{' with endurance' if found['endurance'] else ''}"
+    subject = f"{test} for {found['capacity_mw']:.4g} MW"
+    largest_mw, factor = found["largest_capacity_mw"], found["t_des_factor"]
+    if found["passed"]:
+        more = f" Up to {largest_mw:.4g} MW could be declared." if largest_mw else ""
+        return f"{found['dvpp']} passes {subject}.{more}"
+    numbers = [str(number) for number in found["failed_requirements"]]
+    failed = f"{found['dvpp']} fails {subject}, on requirement{'s' * (len(numbers) > 1)}"
+    if largest_mw is None:
+        return f"{failed} {listed(numbers)}. No other capacity was found that passes."
+    how = "as it is" if factor == 1 else f"with T_des multiplied by {factor:g}"
+    return (
+        f"{failed} {listed(numbers)}. The largest capacity that passes is "
+        f"{largest_mw:.4g} MW, {how}."
+    )

@@ -1,7 +1,11 @@
 """How metrics and numbers are put to a reader, in the terminal and in pages."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dvpp.prequalification.checks import Check
 
 METRIC_LABELS = {
     "tracking_error_mj": "Energy missed against T_des, MJ",
@@ -29,6 +33,9 @@ METRIC_LABELS = {
     "messages_lost": "Messages lost",
     "bytes_sent": "Bytes sent",
     "bytes_lost": "Bytes lost",
+    "prequalified": "Passes (1) or fails (0)",
+    "prequalification_margin": "Least margin of the product's requirements",
+    "largest_capacity_mw": "Largest capacity that could be declared, MW",
 }
 POWER_METRICS = {"tracking_error_mj": "Missed, MJ", "delivered_fraction": "Delivered"}
 HEADLINE_METRICS = {
@@ -38,6 +45,20 @@ HEADLINE_METRICS = {
     "theta_sum_final_fp": "Final Σθ",
     "allocation_settling_s": "Settles in, s",
     "messages_sent": "Messages",
+}
+TRIAL_HEADINGS = {
+    "prequalified": "Passes",
+    "prequalification_margin": "Least margin",
+    "failed_requirements": "Fails",
+    "largest_capacity_mw": "Could declare, MW",
+}
+CHECK_HEADINGS = {
+    "requirement": "No.",
+    "name": "Requirement",
+    "value": "Measured",
+    "bounds": "Allowed",
+    "margin": "Margin",
+    "verdict": "Verdict",
 }
 DESIGN_HEADINGS = {
     "device": "Device",
@@ -62,7 +83,7 @@ def cell_text(row: Mapping[str, Any], key: str) -> str:
     value = row.get(key)
     if value is None:
         return _MEANING_OF_NULL.get(key, "") if key in row else ""
-    if isinstance(value, bool):
+    if isinstance(value, bool) or key == "prequalified":
         return "yes" if value else "no"
     if isinstance(value, float) and key.startswith(("f_", "theta_sum", "delivered_")):
         return f"{value:.4f}"
@@ -83,6 +104,34 @@ def metric_rows(metrics: Mapping[str, Any]) -> list[dict[str, str]]:
 
 def limit_headings(found: Mapping[str, Any]) -> dict[str, str]:
     """For the runs of `dvpp limit`: the verdict in power, and whatever was required."""
-    metrics = [*POWER_METRICS, *(r.split()[0] for r in found["require"])]
+    required = [text.split()[0] for text in found["require"]]
+    metrics = [key for key in required if key not in TRIAL_HEADINGS]
+    metrics = [*POWER_METRICS, *metrics] if metrics else []
     labels = {key: HEADLINE_METRICS.get(key, METRIC_LABELS[key]) for key in metrics}
+    labels |= TRIAL_HEADINGS if found.get("product") else {}
     return {found["key"]: found["key"], "holds": "Holds", **labels, "status": "Status"}
+
+
+def headline_metrics(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    """The columns that sum up these rows, which are runs or prequalifications."""
+    return TRIAL_HEADINGS if any("prequalified" in row for row in rows) else HEADLINE_METRICS
+
+
+def check_rows(checks: Sequence["Check"]) -> list[dict[str, str]]:
+    """C stands for the declared capacity."""
+    rows = []
+    for check in checks:
+        sides = ("≥", check.lowest), ("≤", check.highest)
+        bounds = ", ".join(f"{sign} {bound:.4g}" for sign, bound in sides if bound is not None)
+        is_measured = not math.isnan(check.value)
+        rows.append(
+            {
+                "requirement": str(check.requirement),
+                "name": check.name,
+                "value": f"{check.value:.3f} {check.unit}" if is_measured else "none",
+                "bounds": f"{bounds} {check.unit}" if is_measured else "",
+                "margin": f"{100 * check.margin:+.1f} %" if is_measured else "",
+                "verdict": "passed" if check.passed else "FAILED",
+            }
+        )
+    return rows

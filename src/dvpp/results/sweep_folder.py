@@ -51,13 +51,21 @@ def saved_row(path: Path) -> Row | None:
 
 
 def begin(
-    folder: Path, source: Source, values: Values, digests: list[str], overwrite: bool
+    folder: Path,
+    source: Source,
+    values: Values,
+    digests: list[str],
+    overwrite: bool,
+    request: str | None,
 ) -> None:
-    """A folder with the same sweep, or with a part of it, is resumed. Any other is refused."""
+    """A folder with the same sweep, or with a part of it, is resumed. Any other is refused.
+
+    `request` identifies the prequalification that each run is put through, if any.
+    """
     files = bundle(source.scenario, source.inputs)
     if overwrite or not (folder / SWEEP_INDEX).exists():
         folders.require_free(folder, overwrite, files)
-    elif change := _what_changed(folder, source, values, digests):
+    elif change := _what_changed(folder, source, values, digests, request):
         raise InputError(
             f"--out: {folder} holds another sweep, which cannot be resumed: {change}. "
             "Undo that, choose another folder, or add --overwrite."
@@ -73,15 +81,20 @@ def begin(
         "keys": list(values),
         "values": values,
         "runs": digests,
+        "request": request,
     }
     write_index(folder / SWEEP_INDEX, index)
 
 
-def _what_changed(folder: Path, source: Source, values: Values, digests: list[str]) -> str:
+def _what_changed(
+    folder: Path, source: Source, values: Values, digests: list[str], request: str | None
+) -> str:
     try:
         earlier = json.loads((folder / SWEEP_INDEX).read_bytes())
         if set(earlier["runs"]) <= set(digests):
             return ""
+        if earlier.get("request") != request:
+            return "it has another --product, --dvpp, --capacity-mw or --endurance"
         if set(earlier["keys"]) != set(values):
             return f"it varies {', '.join(earlier['keys'])}, and not {', '.join(values)}"
         before = Source.read(folder / SCENARIO_FILE)

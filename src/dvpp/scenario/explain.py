@@ -8,8 +8,6 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from dvpp.errors import suggest
-from dvpp.models.generator import Model
-from dvpp.models.registry import MODELS
 from dvpp.scenario.events import EVENT_CLASSES
 
 Key = tuple[str | int, ...]
@@ -36,7 +34,7 @@ def _walk(model: type[BaseModel], location: Key, unknown: bool) -> tuple[Key, ty
             in_container = False
         elif len(inner) > 1 and part in EVENT_CLASSES:
             inner = [EVENT_CLASSES[str(part)]]
-        elif tagged := [each for each in inner if _model_name(each) == part and each is not table]:
+        elif tagged := [each for each in inner if _tag(each) == part and each is not table]:
             table = tagged[0]
             inner = [table]
         elif inner and part in inner[0].model_fields:
@@ -51,8 +49,11 @@ def _walk(model: type[BaseModel], location: Key, unknown: bool) -> tuple[Key, ty
     return tuple(key), table
 
 
-def _model_name(table: type[BaseModel]) -> object:
-    return table.model_fields["model"].default if issubclass(table, Model) else None
+def _tag(table: type[BaseModel]) -> object:
+    """The one value of `model` or `kind` that picks this table from among several."""
+    field = table.model_fields.get("model") or table.model_fields.get("kind")
+    choices = typing.get_args(field.annotation) if field else ()
+    return choices[0] if len(choices) == 1 else None
 
 
 def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -65,17 +66,22 @@ def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
 def _sentence(detail: ErrorDetails, key: Key, table: type[BaseModel]) -> str:
     kind, context, value = detail["type"], detail.get("ctx", {}), detail["input"]
     if kind == "extra_forbidden":
-        known = [*table.model_fields, *(["extends"] if len(key) == 1 else [])]
+        known = [*table.model_fields, *(["extends"] if "machines" in table.model_fields else [])]
         known += ["profile"] if "delay_ms" in known else []
         return f"unknown key. {suggest(key[-1], known)}"
     if kind == "missing":
-        hint = ', or start from a built-in case with extends = "case2"' if len(key) == 1 else ""
+        hint = (
+            ', or start from a built-in case with extends = "case2"'
+            if "machines" in table.model_fields
+            else ""
+        )
         return f"this key is missing. Add it{hint}."
-    if kind.startswith("union_tag") and key[-1] in MODELS:
-        names = [_model_name(each) for each in MODELS[str(key[-1])]]
+    if kind.startswith("union_tag") and (word := context["discriminator"].strip("'")) != "type":
+        field = table.model_fields[next(part for part in reversed(key) if isinstance(part, str))]
+        names = [_tag(each) for each in _tables_in(field.annotation)]
         if kind == "union_tag_not_found":
-            return f"it needs a model. {suggest('?', names)}"
-        return f"unknown model '{context['tag']}'. {suggest(context['tag'], names)}"
+            return f"it needs a {word}. {suggest('?', names)}"
+        return f"unknown {word} '{context['tag']}'. {suggest(context['tag'], names)}"
     if kind == "union_tag_invalid":
         return f"unknown type '{context['tag']}'. {suggest(context['tag'], EVENT_CLASSES)}"
     if kind == "union_tag_not_found":

@@ -11,10 +11,10 @@ from typing import Any
 from dvpp.errors import InputError, about, suggest
 from dvpp.formats import SCENARIO_FILE, SCENARIOS
 from dvpp.models.registry import MODELS
-from dvpp.readers.text import decode, garbled_line, read_bytes
 from dvpp.scenario.link_profiles import PROFILE_KEYS, apply_link_profile
 from dvpp.scenario.rule_classes import reference_to
-from dvpp.support.limits import MAX_EXTENDS_DEPTH, MAX_SCENARIO_MB
+from dvpp.scenario.toml_files import read_toml
+from dvpp.support.limits import MAX_EXTENDS_DEPTH
 
 _BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
 _GRAPH_KEYS = ("topology", "edges", "file")
@@ -41,7 +41,7 @@ def read_layers(scenario: str | Path) -> list[Layer]:
     while True:
         seen.append(path.resolve())
         with about(origin):
-            values = _parse(path)
+            values = read_toml(path, SCENARIOS, SCENARIO_FILE)
             parent = values.pop("extends", None)
             layers.insert(0, Layer(origin, _normalised(values, path.parent)))
             if parent is None:
@@ -163,36 +163,6 @@ def _locate(scenario: str | Path, folder: Path) -> tuple[Path, str]:
 
 def _relative_to(folder: Path, written: str) -> Path:
     return folder / Path(written.replace("\\", "/")).expanduser()
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    raw = read_bytes(path, MAX_SCENARIO_MB)
-    text = decode(raw)
-    if number := garbled_line(raw, text):
-        raise InputError(f"line {number} is in an unknown code page. Save the file as UTF-8.")
-    try:
-        values = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        raise InputError(f"it is not valid TOML: {error}. {_syntax_hint(line)}") from None
-    version = values.get("format_version", 1)
-    if type(version) is not int or version < 1:  # The schema names such a mistake.
-        return values
-    values.pop("format_version", None)
-    return SCENARIOS.upgraded(SCENARIO_FILE, values, version)
-
-
-def _syntax_hint(line: str) -> str:
-    hints = (
-        ("[“”„‘’]", 'Use straight quotes (").'),
-        ("[\u00a0\u202f\u200b]", "Replace its non-breaking or invisible spaces with plain ones."),
-        (r"=\s*-?\d+,\d", "Write decimals with a point."),
-        (r"\\", "Write paths with / or in 'single quotes'."),
-        ("", 'Write key = value, with text in "quotes".'),
-    )
-    hint = next(hint for pattern, hint in hints if re.search(pattern, line))
-    return f"The line is {line[:120]!r}. {hint}" if line else hint
 
 
 def _normalised(values: dict[str, Any], folder: Path) -> dict[str, Any]:

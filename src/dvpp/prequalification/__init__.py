@@ -1,0 +1,1 @@
+"""A grid code's tests as data, and the judging of a plant's response to them. Internal."""
