@@ -18,6 +18,7 @@ import dvpp.rule
 from dvpp.agents.config import HostConfig
 from dvpp.broker import protocol
 from dvpp.cli.main import build_app
+from dvpp.prequalification.product import Product
 from dvpp.scenario.loading import json_schema
 from dvpp.scenario.saving import to_toml
 from dvpp.scenario.source import Source
@@ -155,6 +156,12 @@ def test_every_field_that_a_rule_sees_is_documented():
         if hasattr(kind, "__struct_fields__"):
             section = text.partition(f"### `{kind.__name__}`")[2].partition("\n#")[0]
             assert set(kind.__struct_fields__) <= set(re.findall(r"`(\w+)`", section)), kind
+
+
+def test_every_key_of_a_product_is_documented():
+    schema = Product.model_json_schema()
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
+    assert keys - quoted_words("prequalification.md") == set()
 
 
 def test_every_module_and_public_class_says_what_it_is():
