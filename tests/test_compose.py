@@ -154,6 +154,7 @@ def test_a_secure_batch_stack_gives_the_local_numbers_through_a_broker_restart(
     cli("compose", island, *changes, "--batch", "--secure", "--out", "stack")
     for name in ("pyproject.toml", "README.md"):  # With these, the image's slow layer is shared.
         shutil.copy(checkout / name, "stack")
+    shutil.copy(ROOT / "tests/inputs/short-product.toml", "stack/broker")
     certificates.follow_the_manual("stack", "broker", free_port())
     certificates.follow_mosquitto(tmp_path / "stack/broker", "broker")
     with (tmp_path / "stack/broker/mosquitto.conf").open("a") as settings:
@@ -172,6 +173,8 @@ def test_a_secure_batch_stack_gives_the_local_numbers_through_a_broker_restart(
         ungated = dvpp.load(island, {"duration_s": 20, "adaptation.rule": "centralized"})
         assert_same_numbers(folder, project.run_here(ungated, tmp_path))
         assert "Warning" not in project("logs", "broker")
+        tested = ["case2", "--dvpp=dvpp3", "--product=/etc/dvpp/short-product.toml", "--out=/tmp/o"]
+        assert "dvpp3 passes" in project("exec", "-T", "broker", "dvpp", "prequalify", *tested)
         # To refuse a login, the broker must first have been trusted.
         for port, authority in ((1883, ""), (8883, "ca.pem"), (8884, "ca.crt")):
             url = f"{'mqtts' if authority else 'mqtt'}://broker:{port}"

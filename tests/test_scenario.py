@@ -10,9 +10,7 @@ from dvpp.scenario.layers import built_in_names
 from dvpp.scenario.loading import json_schema
 from dvpp.scenario.source import Source
 
-SHIPPED = [
-    path for folder in ("src", "experiments", "network") for path in (ROOT / folder).rglob("*.toml")
-]
+SHIPPED = [*ROOT.glob("src/dvpp/scenario/**/*.toml"), *ROOT.glob("experiments/**/*.toml")]
 LINE = [["wind", "statcom"], ["statcom", "pv"]]
 
 
