@@ -138,8 +138,10 @@ def test_a_battery_that_empties_fails_the_steady_response_alone():
 
 @pytest.mark.slow
 def test_endurance_needs_more_energy():
-    scenario = battery_plant(battery={"energy_mwh": 0.15})
-    assert dvpp.prequalify(scenario, SHORT).passed
+    scenario = battery_plant(battery={"energy_mwh": 0.15}, events=[cloud(30, 40, "b")])
+    brief = dvpp.prequalify(scenario, SHORT)
+    assert brief.passed
+    assert brief.summary["warnings"][0].endswith("never happens. Move it earlier.")
     assert failed(dvpp.prequalify(scenario, SHORT, endurance=True)) == [1]
 
 

@@ -10,7 +10,11 @@ from dvpp.scenario.layers import built_in_names
 from dvpp.scenario.loading import json_schema
 from dvpp.scenario.source import Source
 
-SHIPPED = [*ROOT.glob("src/dvpp/scenario/**/*.toml"), *ROOT.glob("experiments/**/*.toml")]
+SHIPPED = [
+    path
+    for folder in ("src/dvpp/scenario", "experiments", "network")
+    for path in (ROOT / folder).rglob("*.toml")
+]
 LINE = [["wind", "statcom"], ["statcom", "pv"]]
 
 

@@ -86,6 +86,8 @@ class Trial:
                 is_everywhere = all(text in each.warnings for each in self.recordings.values())
                 if not self.bench.is_about_another_dvpp(text):
                     told = text if is_everywhere else f"in the {test} test: {text}"
+                    # The product decides how long a test lasts.
+                    told = told.replace("Raise duration_s.", "Move it earlier.")
                     kinds.setdefault(re.sub(r"[\d.]+", "", text), told)
         found = [*self.bench.warnings(), *kinds.values()]
         product = self.bench.product
