@@ -1,5 +1,7 @@
 """The plant as the simulation sees it: commands in, measurements out."""
 
+from typing import Any
+
 import numpy as np
 
 from dvpp.errors import Diverged
@@ -17,6 +19,7 @@ from dvpp.scenario.playback import PlayedFrequency
 from dvpp.scenario.schema import Scenario
 from dvpp.support import signals
 from dvpp.support.arrays import Floats, Ints
+from dvpp.support.compiled import for_arguments_like
 
 # The root mean square of Newton's last correction. The error that remains is far smaller.
 _TOLERANCE = 1e-6
@@ -46,6 +49,7 @@ class Plant:
         self.q_set_pu: Floats = converters["q_set"].copy()
         self._source = StiffSource(played, scenario.tick_s)
         self._delay = MeasurementDelay(scenario)
+        self._is_delayed = len(self._delay.rows) > 0
 
         machines, devices = list(scenario.machines), list(scenario.devices)
         self._stores = [name for name, device in scenario.devices.items() if device.energy_mwh]
@@ -56,7 +60,7 @@ class Plant:
         self.readings = np.zeros(max(output.columns.stop for output in self.outputs.values()))
         """The measurements and the outputs after the last tick, as one vector for recording."""
         self._undelayed = self.named(self.readings[None]).measured[0]
-        self.measured = self._undelayed.copy() if len(self._delay.rows) else self._undelayed
+        self.measured = self._undelayed.copy() if self._is_delayed else self._undelayed
         """[device, signal]: what the agents are given."""
         self._output_values = self.readings[self.measured.size :]
         self.set_capacities(np.arange(len(devices)), p_max_mw)
@@ -80,7 +84,7 @@ class Plant:
             converters["available_mw"][devices] = p_max_mw
             p_max_mw = p_max_mw * converters["offered"][devices]
         self._undelayed[devices, signals.P_MAX_MW] = p_max_mw
-        if len(self._delay.rows):
+        if self._is_delayed:
             self.measured[devices, signals.P_MAX_MW] = p_max_mw
 
     def apply(self, event: LoadEvent) -> None:
@@ -97,20 +101,10 @@ class Plant:
 
     def advance(self, tick: int, commands: Floats) -> None:
         """Integrate over that tick, with the agents' commands held. Raises Diverged."""
-        iterations = sdirk.advance(
-            self._equations,
-            self._jacobian,
-            self._work,
-            commands,
-            self._undelayed,
-            self._shown,
-            self._output_values,
-            self._tolerance,
-            *self._source.over(tick),
-        )
+        iterations = self._advance(*self._arguments(tick, commands))
         if iterations == sdirk.NOT_CONVERGED:
             raise self._divergence(tick)
-        if len(self._delay.rows):
+        if self._is_delayed:
             self.measured[:] = self._undelayed
             self._delay.apply(self.measured)
         slow = _SLOW_ITERATIONS_PER_STEP * self._equations.steps_per_tick
@@ -127,23 +121,41 @@ class Plant:
 
     def get_state(self) -> Floats:
         held = [self._equations.converters[field][self._holding] for field in REACTIVE_STATES]
-        return np.concatenate([self._work[sdirk.STATE, self._free], *held, self._delay.get_state()])
+        delayed = [self._delay.get_state()] if self._is_delayed else []
+        return np.concatenate([self._work[sdirk.STATE, self._free], *held, *delayed])
 
     def set_state(self, state: Floats) -> None:
-        counts = [len(self._free), len(self._holding) * len(REACTIVE_STATES)]
-        integrated, held, delayed = np.split(state, np.cumsum(counts))
-        self._delay.set_state(delayed)
+        held_from = len(self._free)
+        delayed_from = held_from + len(self._holding) * len(REACTIVE_STATES)
+        integrated, held = state[:held_from], state[held_from:delayed_from]
+        if self._is_delayed:
+            self._delay.set_state(state[delayed_from:])
         self._work[sdirk.STATE, self._free], self._work[sdirk.SLOPE] = integrated, 0
         for field, values in zip(
             REACTIVE_STATES, held.reshape(len(REACTIVE_STATES), -1), strict=True
         ):
             self._equations.converters[field][self._holding] = values
 
+    def _arguments(self, tick: int, commands: Floats) -> tuple[Any, ...]:
+        return (
+            self._equations,
+            self._jacobian,
+            self._work,
+            np.ascontiguousarray(commands, dtype=np.float64),
+            self._undelayed,
+            self._shown,
+            self._output_values,
+            self._tolerance,
+            *self._source.over(tick),
+        )
+
     def _take_first_readings(self) -> None:
         """One tick at rest fills them. That tick is no part of the run, so it costs no charge."""
         converters = self._equations.converters
         starting_soc = converters["soc"].copy()
-        self.advance(-1, np.zeros((len(converters), signals.OUTPUT_COUNT)))
+        no_commands = np.zeros((len(converters), signals.OUTPUT_COUNT))
+        self._advance = for_arguments_like(sdirk.advance, *self._arguments(-1, no_commands))
+        self.advance(-1, no_commands)
         converters["soc"] = starting_soc
         self.readings[self.outputs["soc"].columns] = starting_soc[converters["energy_s"] > 0]
         if self._scenario.playback:

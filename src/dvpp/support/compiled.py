@@ -77,6 +77,15 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder
 
 
+def for_arguments_like(function: Function, *arguments: Any) -> Function:
+    """The kernel's code for these types, which the caller must then keep to.
+
+    On each call, Numba would otherwise work out the type of every array in every tuple.
+    """
+    compiled: Any = function
+    return cast(Function, compiled.compile(tuple(map(numba.typeof, arguments))))
+
+
 def _save_only_if_possible(compiled: Any) -> None:
     """A full cache disk only costs time."""
     if cache := getattr(compiled, "_cache", None):
