@@ -52,6 +52,13 @@ def test_a_recording_is_played_with_its_dropout_bridged_and_travels_with_the_run
     assert result.metrics["rocof_max_hz_per_s"] == pytest.approx(0.113)
 
 
+def test_a_recording_may_begin_with_an_empty_cell():
+    Path("f.csv").write_text(RECORDING.replace("50.013", ""))
+    with pytest.warns(UserWarning, match="2 missing value|begins with a step"):
+        frame = dvpp.run(battery_plant(playback={"file": "f.csv"}, duration_s=4)).timeseries
+    assert frame["grid.f_hz"].loc[[0, 1, 3]].tolist() == pytest.approx([49.9, 49.9, 49.7])
+
+
 def test_points_and_a_file_replace_each_other():
     Path("f.csv").write_text(RECORDING)
     recorded = battery_plant(**step_to(49, 2)).with_changes(

@@ -100,9 +100,18 @@ def _first_data_at(sheet: Sheet) -> int:
             following = rows[at + 1 : at + 2]
             is_above_a_header = following and not any(map(is_datum, following[0].cells))
             if not is_above_a_header or len(following[0].cells) < least_cells:
-                return at
+                return _with_rows_that_lack_a_value(rows, at)
             earlier = at if earlier is None else earlier
     return earlier or 0
+
+
+def _with_rows_that_lack_a_value(rows: list[Row], first: int) -> int:
+    """Between the header and the first full row, a time on its own is data, and no header."""
+    at = first
+    while at and len(rows[at - 1].cells) == 1 and is_datum(rows[at - 1].cells[0]):
+        at -= 1
+    has_header = at and len(rows[at - 1].cells) > 1 and not any(map(is_datum, rows[at - 1].cells))
+    return at if has_header else first
 
 
 def _only_other_column(header: Row, first: Row, time_columns: Roles) -> int:
