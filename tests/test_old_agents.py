@@ -107,6 +107,7 @@ def test_todays_agents_serve_the_released_plant(start_agents, released):
 
 def test_it_can_play_back_and_run_empty(broker):
     changes = {"devices.pv.measurement_delay_ms": 20, "devices.bess.energy_mwh": 1e-4}
+    changes["adaptation.rule"] = "robust"
     dvpp.load("case2", {**changes, **step_to(49.9, 1, at_s=0.1)}).save("s.toml")
     cli("plant", "s.toml", *broker, "--out", "out", "--no-report")
     with pytest.warns(UserWarning, match="'bess' was empty"):
