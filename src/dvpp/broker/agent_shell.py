@@ -24,6 +24,7 @@ from dvpp.support import signals
 from dvpp.support.names import OPERATOR
 
 _HEARTBEAT_S = 0.25
+_LINGER_S = 1.0
 _HELLO_S = 0.05
 
 
@@ -70,6 +71,7 @@ class AgentShell:
         self._reply_topic = topics.agent(name, "reply")
         self._heard_s = time.monotonic()
         self._busy_since_s: float | None = None
+        self._has_failed = False
         self._ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
 
     async def run(self, wait_s: float) -> None:
@@ -98,6 +100,9 @@ class AgentShell:
             if self._ended.result():
                 raise RunError(self._ended.result())
         finally:
+            if self._has_failed:
+                # Closing on unread input resets the connection, and the broker drops the reason.
+                await asyncio.sleep(_LINGER_S)
             await connection.close()
 
     def _no_plant(self, wait_s: float) -> RunError:
@@ -136,6 +141,7 @@ class AgentShell:
                 self._say("busy")
 
     def _fail(self, error: Exception) -> None:
+        self._has_failed = True
         self._say("failed", describe(error))
         if not self._ended.done():
             self._ended.set_result(describe(error))
