@@ -22,7 +22,7 @@ from dvpp.report.verdicts import limit_verdict
 from dvpp.report.wording import METRIC_LABELS, TRIAL_HEADINGS
 from dvpp.results import folders
 from dvpp.results.indexes import write_index
-from dvpp.results.tables import Row, summary_row, write_csv
+from dvpp.results.tables import BETWEEN_WARNINGS, Row, summary_row, write_csv
 from dvpp.scenario.saving import bundle, write_bundle
 from dvpp.scenario.source import Source
 from dvpp.simulation.preparation import prepare
@@ -87,7 +87,7 @@ def limit(
             trial = Trial(changed, request, options.wiring)
             trial.run(pool, Observer())
             warnings[value] = list(dict.fromkeys(warnings[value] + trial.warnings()))
-            row |= trial.row() | {"warnings": " | ".join(warnings[value])}
+            row |= trial.row() | {"warnings": BETWEEN_WARNINGS.join(warnings[value])}
         if not rows:
             _require_metrics(requirements, row)
             claim.enter_context(folders.claimed(folder, options.overwrite, files))

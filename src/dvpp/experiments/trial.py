@@ -23,8 +23,9 @@ from dvpp.prequalification.product import Steady
 from dvpp.prequalification.request import Request
 from dvpp.prequalification.response import Response
 from dvpp.prequalification.signals import SEQUENCE, Signal
-from dvpp.results.tables import Row
+from dvpp.results.tables import BETWEEN_WARNINGS, Row
 from dvpp.scenario.checks import check_timing
+from dvpp.scenario.rule_classes import rule_label
 from dvpp.scenario.saving import bundle
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
@@ -75,7 +76,7 @@ class Trial:
         asked = {test: each.asked for test, each in self.recordings.items()}
         ideal = checks(Response(bench.product, bench.endurance, asked), self.capacity_mw)
         inherent = [check for check in one_for_each_requirement(ideal) if not check.passed]
-        rule = self.plan.scenario.adaptation.rule.rpartition(":")[2]
+        rule = rule_label(self.plan.scenario.adaptation.rule)
         return diagnosis.limits(self.recordings, self.failed, inherent, self.capacity_mw, rule)
 
     def warnings(self) -> list[str]:
@@ -114,7 +115,7 @@ class Trial:
                 f"requirement_{c.requirement}": None if math.isnan(c.value) else c.value
                 for c in worst
             },
-            "warnings": " | ".join(self.warnings()),
+            "warnings": BETWEEN_WARNINGS.join(self.warnings()),
         }
 
     def largest_capacity(self, pool: Pool, observer: Observer) -> tuple[float | None, float]:

@@ -11,6 +11,7 @@ from dvpp.report.page import Section, render
 from dvpp.report.prequalification_figures import ramps_figure, sequence_figure, sines_figure
 from dvpp.report.run_report import events_section, network_sentence
 from dvpp.report.wording import CHECK_HEADINGS, check_rows
+from dvpp.scenario.rule_classes import rule_label
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
 
@@ -58,7 +59,7 @@ def _plant_section(plan: Plan, name: str) -> Section:
     num, den = (
         ", ".join(f"{x:.5g}" for x in each) for each in (dvpp.t_des_fp.num, dvpp.t_des_fp.den)
     )
-    rule = scenario.adaptation.rule.rpartition(":")[2]
+    rule = rule_label(scenario.adaptation.rule)
     text = [
         f"T_des is [{num}] over [{den}] in falling powers of s, on {dvpp.rating_mva:g} MVA. It "
         f"acts on deviations from {dvpp.deadband_hz:g} to {dvpp.full_at_hz:g} Hz.",

@@ -10,7 +10,7 @@ from typing import Any
 from dvpp.support.files import write_text
 
 Row = dict[str, Any]
-_BETWEEN_WARNINGS = " | "
+BETWEEN_WARNINGS = " | "
 
 
 def summary_row(summary: Mapping[str, Any]) -> Row:
@@ -18,7 +18,7 @@ def summary_row(summary: Mapping[str, Any]) -> Row:
     if summary["unstable"]:
         status = "unstable"
         reason = " ".join([*(text for text in summary["warnings"] if "unstable" in text), reason])
-    warnings = _BETWEEN_WARNINGS.join(summary["warnings"])
+    warnings = BETWEEN_WARNINGS.join(summary["warnings"])
     return {"status": status, "reason": reason.strip(), **summary["metrics"], "warnings": warnings}
 
 
@@ -26,7 +26,7 @@ def warning_summaries(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     """One for each kind of warning among the rows. Those that differ only in figures are alike."""
     kinds: dict[str, list[str]] = {}
     for row in rows:
-        for text in filter(None, row.get("warnings", "").split(_BETWEEN_WARNINGS)):
+        for text in filter(None, row.get("warnings", "").split(BETWEEN_WARNINGS)):
             kinds.setdefault(re.sub(r"[\d.]+", "", text), []).append(text)
     summaries = []
     for texts in kinds.values():

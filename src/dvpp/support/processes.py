@@ -21,7 +21,7 @@ def exit_with_parent() -> None:
     """End this process soon after the one that started it, even if that one is killed.
 
     It polls, since on Windows a thread that waits on a pipe can hang the loading of SciPy's
-    libraries (NumPy issue 24290). The parent names itself, since there a launcher stands between.
+    libraries. The parent names itself, since there a launcher stands between.
     """
     parent_pid = int(os.environ.pop(_PARENT_VARIABLE, os.getppid()))
 
