@@ -27,11 +27,15 @@ class Band(NamedTuple):
     order: int
 
 
-def machine(diagram: Diagram, steady_gain: float, governor: Response) -> Floats:
+def machine(diagram: Diagram, steady_gain: float, governor: Response, tau_c_s: float) -> Floats:
     """m·T_des is the machine's own response T(s)."""
     signal = diagram.input * steady_gain
     for num, den in governor.stages:
         signal = diagram.filter(signal, num, den)
+    # A turbine's damping acts at once, and state feedback cannot match a direct feedthrough.
+    if direct := signal[0]:
+        lagged = diagram.lag(diagram.input, tau_c_s)
+        return weighted_sum((1, signal), (-direct, diagram.input), (direct, lagged))
     return signal
 
 

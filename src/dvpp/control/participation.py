@@ -194,7 +194,8 @@ class Participation:
         return diagram.filter(diagram.input, self._t_des.num, self._t_des.den)
 
     def _machine(self, diagram: Diagram, name: str) -> Floats:
-        return factors.machine(diagram, self._machine_dc_gain(name), self._governors[name])
+        steady_gain, tau_c_s = self._machine_dc_gain(name), self._plant.tau_c_s
+        return factors.machine(diagram, steady_gain, self._governors[name], tau_c_s)
 
     def _machine_dc_gain(self, name: str) -> float:
         machine = self._machines[name]

@@ -6,17 +6,20 @@ A model is a subclass of one of them. Its fields are its parameters, and so the 
 in a scenario. Its docstring has its source and its equations. All is per unit on the machine's
 rating. In its functions:
 
-    p      the parameters as attributes, with those named in DERIVED
+    p      the parameters as attributes, with those named in DERIVED, `base_rad_s` (ω_b), and
+           `on_phasors`, which is true on the phasor network
     x      the model's own states, in the order of STATES; zero unless `at_rest` sets them
     rate   where dx/dt is written
 
 The static methods are compiled by Numba, so they keep to arithmetic, `math` and blocks.
 """
 
+import cmath
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
 from dvpp.models.blocks import block
 from dvpp.support.arrays import Floats
@@ -43,6 +46,24 @@ class Terminal(NamedTuple):
     """1 at rated voltage on open circuit, like E_fd."""
     torque: float
     """The electrical one."""
+    p_mech: float = 0.0
+
+
+def in_rotor_frame(x: Floats, phasor: complex) -> complex:
+    """For `at_rest`: from the grid's frame to that of the machine with these states."""
+    return phasor * cmath.exp(-1j * x[ANGLE])
+
+
+def make_room(p: Any, value: float, lowest: str = "lowest_pu", highest: str = "highest_pu") -> None:
+    """For `at_rest`: widen the limits of these names, if the starting value lies beyond one."""
+    setattr(p, lowest, min(getattr(p, lowest), value))
+    setattr(p, highest, max(getattr(p, highest), value))
+
+
+@block
+def driven(seen: Terminal, p_mech: float) -> Terminal:
+    """As the stabiliser sees it, with the turbine's power."""
+    return Terminal(seen.speed, seen.voltage, seen.current, seen.i_field, seen.torque, p_mech)
 
 
 @block
@@ -61,10 +82,23 @@ class Model(Table):
     """Further attributes of `p`, which `at_rest` sets. Set points are among them."""
     SHOWN: ClassVar[dict[str, str]] = {}
     """States to record, by the name of their column."""
+    DYR: ClassVar[str] = ""
+    """The parameters in the order of its PSS/E record. `-` is unused, and `@` a remote bus."""
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        for key, lowest in self:
+            other = key.replace("lowest", "highest")
+            if other != key and lowest > getattr(self, other):
+                raise ValueError(f"{key} is above {other}. Exchange them.")
+        return self
 
 
 class MachineModel(Model):
     """The windings and the shaft."""
+
+    inertia_s: float
+    """H, or 0 for an infinite bus."""
 
     @abstractmethod
     def at_rest(self, p: Any, x: Floats, voltage: complex, current: complex) -> tuple[float, float]:
@@ -78,9 +112,9 @@ class MachineModel(Model):
     @staticmethod
     @abstractmethod
     def rates(
-        p: Any, x: Floats, rate: Floats, seen: Terminal, e_field: float, p_mech: float
+        p: Any, x: Floats, rate: Floats, seen: Terminal, e_field: float, torque: float
     ) -> None:
-        """Write the rates of all states but the angle. `p.base_rad_s` is ω_b."""
+        """Write the rates of all states but the angle. `torque` is the turbine's."""
 
 
 class Exciter(Model):
@@ -118,7 +152,19 @@ class Response(NamedTuple):
     @classmethod
     def of_lead_lags(cls, droop_pu: float, *stages_s: tuple[float, float]) -> "Response":
         """Each stage is (lead, lag), and stands for (1 + s·lead)/(1 + s·lag)."""
-        return cls(droop_pu, [([lead_s, 1.0], [lag_s, 1.0]) for lead_s, lag_s in stages_s])
+        stages = [([lead_s, 1.0], [lag_s, 1.0]) for lead_s, lag_s in stages_s if lag_s]
+        return cls(droop_pu, stages)
+
+    def with_damping(self, damping_pu: float) -> "Response":
+        """The same, less damping · Δω."""
+        if not damping_pu:
+            return self
+        num: Any = [1 / self.droop_pu]
+        den: Any = np.ones(1)
+        for above, below in self.stages:
+            num, den = np.polymul(num, above), np.polymul(den, below)
+        num = np.polyadd(num, damping_pu * den)
+        return Response(float(1 / num[-1]), [((num / num[-1]).tolist(), den.tolist())])
 
 
 class Governor(Model):

@@ -18,7 +18,9 @@ parameters below.
 
 Values are per unit on the machine's rating. ω is the speed, ω_b the nominal angular frequency and
 V_t the terminal voltage. The field voltage E_fd and current I_fd are 1 at rated voltage on open
-circuit. Set points follow from the power flow. This page is
+circuit. Set points follow from the power flow. If a limit excludes the starting point, it is widened,
+with a warning. A block whose lag is zero passes its input on. A non-windup limit holds the output
+exactly, and lets it go within about 10 ms of the input's turning. This page is
 [generated](architecture.md#working-on-it) from the models' files.
 """
 
@@ -26,14 +28,16 @@ circuit. Set points follow from the power flow. This page is
 def page() -> str:
     sections = [_INTRODUCTION]
     for kind, models in MODELS.items():
-        sections += [f"## {kind.title()}s\n", *map(_section, models)]
+        sections.append(f"## {kind.title()}s\n")
+        sections += [_section(model, models[:at]) for at, model in enumerate(models)]
     return "\n".join(sections)
 
 
-def _section(model: type[Model]) -> str:
+def _section(model: type[Model], earlier: list[type[Model]]) -> str:
     fields = dict(model.model_fields)
     lines = [f"### `{fields.pop('model').default}`", "", inspect.getdoc(model) or ""]
-    if fields:
+    is_repeated = any(other.model_fields.keys() == model.model_fields.keys() for other in earlier)
+    if fields and not is_repeated:
         lines += ["", "| Key | Default | Meaning |", "|---|---|---|"]
         lines += [f"| `{key}` | {f.default:g} | {f.description} |" for key, f in fields.items()]
     for column, state in model.SHOWN.items():

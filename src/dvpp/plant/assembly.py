@@ -9,7 +9,7 @@ import numpy as np
 
 from dvpp.errors import InputError
 from dvpp.models.converters import grid_following
-from dvpp.models.generator import ANGLE, SPEED, Model, behind
+from dvpp.models.generator import ANGLE, SPEED, Model, behind, driven
 from dvpp.models.registry import MODELS
 from dvpp.plant import grid
 from dvpp.plant.layout import STIFF_SOURCE, Equations
@@ -34,6 +34,7 @@ class Assembly:
             raise InputError(NO_GRID)
         self._scenario, self._bus_index = scenario, grid.bus_indices(scenario.grid)
         self._base_rad_s = 2 * math.pi * scenario.grid.frequency_hz
+        self._setting = {"base_rad_s": self._base_rad_s, "on_phasors": False}
         self.bus_names = [f"bus{number}" for number in self._bus_index]
         self.state: list[float] = []
         self.state_names: list[tuple[str, str]] = []
@@ -80,21 +81,22 @@ class Assembly:
         voltage, power = self._place(name, record, unit.bus, unit.rating_mva)
         models = unit.generator()
         parts = {
-            kind: (SimpleNamespace(**model.model_dump()), np.zeros(len(model.STATES)))
+            kind: (SimpleNamespace(**dict(model), **self._setting), np.zeros(len(model.STATES)))
             for kind, model in models._asdict().items()
         }
+        record["divides_by_speed"] = True
         p, x = parts["machine"]
         e_field, p_mech = models.machine.at_rest(p, x, voltage, (power / voltage).conjugate())
         seen = models.machine.terminal(p, x, voltage * cmath.exp(-1j * x[ANGLE]))
         record["compensation_pu"] = _STEP_UP_REACTANCE_PU if self._scenario.playback else 0.0
         models.exciter.at_rest(*parts["exciter"], behind(seen, record["compensation_pu"]), e_field)
-        models.stabiliser.at_rest(*parts["stabiliser"], seen)
+        models.stabiliser.at_rest(*parts["stabiliser"], driven(seen, p_mech))
         models.governor.at_rest(*parts["governor"], p_mech)
         self.starting_pm_pu.append(p_mech)
         self.shown["speed_pu"][name] = record["first_state"] + SPEED
         for kind, model in models._asdict().items():
             p, x = parts[kind]
-            p.model, p.base_rad_s = MODELS[kind].index(type(model)), self._base_rad_s
+            p.model = MODELS[kind].index(type(model))
             p.first_state = len(self.state) - record["first_state"]
             _fill(record[kind], p)
             self._add_model_states(name, model, x)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dvpp.models.converters import grid_following, sampling, store
-from dvpp.models.generator import ANGLE, SPEED, Model, behind
+from dvpp.models.generator import ANGLE, SPEED, Model, behind, driven
 from dvpp.models.registry import MODELS
 from dvpp.support.arrays import Floats
 from dvpp.support.compiled import inlined, one_of
@@ -37,6 +37,7 @@ def _record_of(models: list[type[Model]]) -> np.dtype[Any]:
     """Room for the parameters of any of the models. `model` says which of them is in use."""
     names = {name for each in models for name in (*each.model_fields, *each.DERIVED)} - {"model"}
     places = [("model", np.int64), ("first_state", np.int64), ("base_rad_s", float)]
+    places.append(("on_phasors", np.int64))
     return np.dtype([*places, *((name, float) for name in sorted(names))])
 
 
@@ -62,14 +63,15 @@ def _generator_rates(
     """Wires a generator's four models together, and turns between the grid's frame and its own."""
     rotor = complex(math.cos(x[ANGLE]), math.sin(x[ANGLE]))
     seen = _terminal(unit.machine.model, unit.machine, x, bus_voltage * rotor.conjugate())
+    p_mech = mechanical_power(unit, x, rate)
     p, at = unit.stabiliser, unit.stabiliser.first_state
-    v_stabiliser = _stabiliser(p.model, p, x[at:], rate[at:], seen)
+    v_stabiliser = _stabiliser(p.model, p, x[at:], rate[at:], driven(seen, p_mech))
     p, at = unit.exciter, unit.exciter.first_state
     e_field = _exciter(
         p.model, p, x[at:], rate[at:], behind(seen, unit.compensation_pu), v_stabiliser
     )
-    p_mech = mechanical_power(unit, x, rate)
-    _machine(unit.machine.model, unit.machine, x, rate, seen, e_field, p_mech)
+    torque = p_mech / x[SPEED] if unit.divides_by_speed else p_mech
+    _machine(unit.machine.model, unit.machine, x, rate, seen, e_field, torque)
     rate[ANGLE] = unit.base_rad_s * (x[SPEED] - frame_speed)
     return complex(seen.current * rotor * unit.rating_pu)
 
@@ -80,6 +82,7 @@ GENERATOR = UnitKind(
         [
             *UNIT_FIELDS,
             ("compensation_pu", float),
+            ("divides_by_speed", np.int64),
             *((kind, _record_of(models)) for kind, models in MODELS.items()),
         ]
     ),
