@@ -3,7 +3,7 @@
 import difflib
 import errno
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,6 +44,11 @@ def suggest(wrong: object, choices: Iterable[object]) -> str:
     if not names:
         return "There are none to choose from."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def require(what: str, name: object, known: Collection[object]) -> None:
+    if name not in known:
+        raise InputError(f"there is no {what} '{name}'. {suggest(name, known)}")
 
 
 def describe(error: BaseException) -> str:

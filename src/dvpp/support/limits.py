@@ -1,7 +1,8 @@
 """Limits on input, set above real use so that a slip is refused at once."""
 
 MAX_DEVICES = 10_000
-MAX_BUSES = 500
+MAX_BUSES = 30_000
+MAX_DQ_BUSES = 500
 MAX_DURATION_S = 1_000_000
 MAX_RECORDED_ROWS = 10_000_000
 MAX_FILE_MB = 200
