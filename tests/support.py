@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import tomli_w
 
 import dvpp
 
@@ -253,3 +254,13 @@ tau_s = 0.081
 
 def step_to(f_hz, duration_s, at_s=1):
     return {"playback": {"points": [[at_s, 50], [at_s, f_hz]]}, "duration_s": duration_s}
+
+
+def on_grid(grid, *events, duration_s=2, **changes):
+    """A scenario with only these keys in its [grid]."""
+    Path("grid.toml").write_text(tomli_w.dumps({"grid": grid}), encoding="utf-8")
+    return dvpp.load("grid.toml", {"events": list(events), "duration_s": duration_s, **changes})
+
+
+def trip(at_s=1, **what):
+    return event(at_s, "trip", **what)

@@ -44,16 +44,21 @@ VALUES = tomllib.loads(EVERY_KEY.read_text(encoding="utf-8"))
 KEYS = leaves(VALUES)
 
 
+def is_a_model(table):
+    return "const" in table["properties"].get("model", {})
+
+
 def test_that_scenario_has_every_key_of_the_schema():
     schema = json_schema()
     # test_models.py covers the tables of a generator's models.
     tables = [
         schema,
-        *(each for each in schema["$defs"].values() if "model" not in each["properties"]),
+        *(each for each in schema["$defs"].values() if not is_a_model(each)),
     ]
     used = {part for key in KEYS for part in key.split(".")}
     # Each of these excludes a key that it has, or is tested below.
     others = {"extends", "vary", "profile", "edges", "topology", "format_version", *MODELS}
+    others |= {"dynamics", "replaces"}  # test_grid_scenarios.py has these.
     assert {key for table in tables for key in table["properties"]} - used == others
 
 

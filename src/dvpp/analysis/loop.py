@@ -20,13 +20,12 @@ from dvpp.support.names import CHANNELS
 
 MAX_STATES = 3000
 _NUDGE = 1e-6
-_NEWTON_TOLERANCE = 1e-11
 
 
 class Loop:
-    """Every state that lasts from one tick to the next. Raises InputError if they are too many."""
+    """Every state that lasts from one tick to the next."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, kind: type[Plant] = Plant) -> None:
         weights = _representatives(plan)
         devices = {
             name: scaled(plan.scenario.devices[name], size).model_copy(update={"energy_mwh": None})
@@ -36,27 +35,28 @@ class Loop:
             plan.starting_p_max_mw[plan.rows[name]] * size for name, size in weights.items()
         ]
         self.scenario = plan.scenario.model_copy(update={"devices": devices})
-        self.plant = Plant(self.scenario, np.array(p_max_mw), tolerance=_NEWTON_TOLERANCE)
+        self.plant = kind(self.scenario, np.array(p_max_mw), for_slopes=True)
         config = host_config(plan, list(devices))
         without_curves = [replace(device, curve=None) for device in config.devices]
         self._controllers = Controllers(replace(config, devices=without_curves))
         names = self.plant.state_names()
         self._plant_states = len(names)
         names += self._controllers.state_names()
-        if len(names) > MAX_STATES:
-            raise InputError(
-                f"the loop has {len(names)} states, and modes are found for up to {MAX_STATES}. "
-                "Make similar devices equal in per unit, so that they can be lumped."
-            )
-        self.full_names = [" ".join(name) for name in names]
-        self.names = [name.removesuffix(" d").removesuffix(" q") for name in self.full_names]
+        self.names = names
+        """(owner, state)"""
         self.at_rest = self._state()
 
     def jacobian(self, also: Callable[[], Floats] = lambda: np.zeros(0)) -> Floats:
         """How the state after a tick depends on the state before it, by central differences.
 
-        Further rows are those of what `also` returns after the tick.
+        Further rows are those of what `also` returns after the tick. Raises InputError.
         """
+        if len(self.names) > MAX_STATES:
+            raise InputError(
+                f"the loop has {len(self.names)} states, and its matrix is found for up to "
+                f"{MAX_STATES}. Make similar devices equal in per unit, so that they can be "
+                "lumped, or reduce the grid."
+            )
         changes = [
             np.append(self.after_tick(self.at_rest + nudge), also())
             - np.append(self.after_tick(self.at_rest - nudge), also())
@@ -95,7 +95,7 @@ def _representatives(plan: Plan) -> dict[str, float]:
             designs,
             *sizes,
         )
-        key += (device.measurement_delay_ms,)
+        key += (device.measurement_delay_ms, plan.scenario.bus_of(device))
         alike.setdefault(key, []).append(name)
     weights = {}
     for first, *rest in alike.values():

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from dvpp.analysis.modes import find_modes, is_unstable
+from dvpp.analysis.modes import growing_mode
 from dvpp.errors import InputError
 from dvpp.simulation.plan import Plan
 
@@ -23,11 +23,11 @@ class Stability(NamedTuple):
 
 def check_stability(plan: Plan) -> Stability:
     try:
-        if not is_unstable(plan):
-            return Stability(False, [])
+        mode = growing_mode(plan)
     except InputError as error:
         return Stability(None, [f"stability was not checked: {error}"])
-    mode = find_modes(plan)[0]
+    if not mode:
+        return Stability(False, [])
     advice = "See `dvpp modes`."
     turn_rad = abs(complex(mode.real_per_s, 2 * math.pi * mode.frequency_hz)) * plan.scenario.tick_s
     if turn_rad > _LEAST_TURN_PER_TICK_RAD and (stable_ms := _stable_tick_ms(plan)):
@@ -49,7 +49,7 @@ def _stable_tick_ms(plan: Plan) -> float | None:
     for tick_ms in shorter_ms[:_SHORTER_TICKS_TRIED]:
         faster = plan.declared.model_copy(update={"tick_ms": tick_ms})
         try:
-            if not is_unstable(Plan(faster, plan.inputs, plan.rule)):
+            if not growing_mode(Plan(faster, plan.inputs, plan.rule)):
                 return tick_ms
         except InputError:  # No controller could be designed for that tick.
             continue

@@ -70,7 +70,7 @@ def closed_loop(plan: Plan) -> StateSpace:
         C=np.eye(count, size, size - count),
         D=np.zeros((count, len(by_input))),
         dt=plan.scenario.tick_s,
-        states=[*loop.full_names, *outputs],
+        states=[*map(" ".join, loop.names), *outputs],
         inputs=list(by_input),
         outputs=outputs,
     )
@@ -83,8 +83,8 @@ def _outputs(loop: Loop) -> dict[str, float]:
         values[f"{name}.f_hz"] = speed_pu * scenario.grid.frequency_hz
     for name, dvpp in scenario.dvpps.items():
         values |= {f"{name}.dp_mw": 0.0, f"{name}.dq_mvar": 0.0}
-        bus = loop.plant.outputs["v_pu"].owners.index(f"bus{dvpp.bus}")
-        values[f"bus{dvpp.bus}.v_pu"] = readings["v_pu"][0, bus]
+        for bus in (dvpp.bus, *scenario.buses_of(name)):
+            values[f"bus{bus}.v_pu"] = readings["v_pu"][0, scenario.grid.bus_indices()[bus]]
     for device, measured in zip(scenario.devices.values(), readings.measured[0], strict=True):
         values[f"{device.dvpp}.dp_mw"] += measured[signals.POWER] * device.rating_mva
         values[f"{device.dvpp}.dq_mvar"] += measured[signals.POWER + 1] * device.rating_mva

@@ -190,7 +190,7 @@ def modes(scenario: ScenarioLike) -> pd.DataFrame:
     source = _source(scenario)
     with about(source.name):
         return pd.DataFrame(
-            [mode.row() for mode in find_modes(Plan(source.scenario, source.inputs))]
+            [mode.row() for mode in find_modes(Plan(source.scenario, source.inputs)).modes]
         )
 
 

@@ -60,7 +60,7 @@ def modes(
     changes: o.Changes = None,
     count: Annotated[int, Option(min=1, help="How many modes to print, least damped first.")] = 20,
 ) -> None:
-    """Print the small-signal modes of the whole sampled closed loop."""
+    """Print the small-signal modes of the whole closed loop."""
     source = o.read_source(scenario, changes)
     from dvpp.analysis.modes import find_modes
     from dvpp.cli.console import print_table
@@ -68,9 +68,11 @@ def modes(
     from dvpp.simulation.plan import Plan
 
     with about(source.name):
-        found = find_modes(Plan(source.scenario, source.inputs))
+        found, is_whole = find_modes(Plan(source.scenario, source.inputs))
     print_table([mode.row() for mode in found[:count]], MODE_HEADINGS)
     if found[0].unstable:
         print(f"The loop is UNSTABLE. The first mode grows, led by: {found[0].participants()}.")
-    else:
+    elif is_whole:
         print(f"The loop is stable: none of its {len(found)} modes grows.")
+    else:
+        print("The loop is stable: a search for its least damped modes found none that grows.")

@@ -29,6 +29,7 @@ from dvpp.simulation.engine import Engine
 from dvpp.simulation.host_configs import agents_by_host, rule_warnings
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.preparation import prepare
+from dvpp.simulation.recording.columns import size_warnings
 from dvpp.simulation.recording.recorder import Recorder, Sink
 from dvpp.simulation.recording.room import starting_room_warnings
 from dvpp.simulation.wiring import Wiring, open_transport
@@ -93,6 +94,7 @@ class Run:
             *self._plant.warnings,
             *idle_key_warnings(source.scenario),
             *([] if options.forever else late_event_warnings(source.scenario)),
+            *([] if options.forever else size_warnings(self.plan)),
         ):
             self._warn(text)
         self._live = Live(self.plan) if options.realtime else None

@@ -18,9 +18,9 @@ parameters below.
 
 Values are per unit on the machine's rating. ω is the speed, ω_b the nominal angular frequency and
 V_t the terminal voltage. The field voltage E_fd and current I_fd are 1 at rated voltage on open
-circuit. Set points follow from the power flow. If a limit excludes the starting point, it is widened,
-with a warning. A block whose lag is zero passes its input on. A non-windup limit holds the output
-exactly, and lets it go within about 10 ms of the input's turning. This page is
+circuit. Set points follow from the power flow. If a limit excludes the starting point, it is
+widened, with a warning. A block whose lag is zero passes its input on. A non-windup limit holds the
+output exactly, and lets it go within about 10 ms of the input's turning. This page is
 [generated](architecture.md#working-on-it) from the models' files.
 """
 

@@ -87,9 +87,17 @@ def as_fault(event: events.Event, tick: int, traces: Traces | None = None) -> Fa
         return Fault(tick, event.type, (event.agent,), changes={"offset_ms": event.offset_ms})
     if isinstance(event, events.MisreportEvent):
         return Fault(tick, event.type, (event.agent,), changes={"factor": event.factor})
+    if isinstance(event, events.TripEvent) and event.device:
+        # Its agent runs on and finds no capacity, so its rule hands its share on.
+        return Fault(tick, "misreport", (event.device,), changes={"factor": 0.0})
     if isinstance(event, events.PartitionEvent):
         return Fault(tick, event.type, tuple(event.agents))
     return Fault(tick, event.type) if isinstance(event, events.HealEvent) else None
+
+
+def fault_type(event: events.Event) -> str:
+    """What agents must know, to take part in a run with this event."""
+    return "misreport" if event.type == "trip" and event.device else event.type
 
 
 def _changed(quality: Quality, settings: LinkSettings, traces: Traces) -> Quality:

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from dvpp.errors import InputError
+from dvpp.errors import InputError, about
 from dvpp.models.converters import grid_following
 from dvpp.models.generator import ANGLE, SPEED, Model, behind, driven
 from dvpp.models.registry import MODELS
 from dvpp.plant import grid
 from dvpp.plant.layout import STIFF_SOURCE, Equations
-from dvpp.plant.starting_point import starting_point
+from dvpp.plant.starting_point import shortened, starting_point
 from dvpp.plant.units import CONVERTER, GENERATOR
-from dvpp.scenario.checks import NO_GRID
 from dvpp.scenario.equipment import Device
+from dvpp.scenario.grid_checks import NO_GRID
 from dvpp.scenario.machines import Machine
 from dvpp.scenario.schema import Scenario
 from dvpp.support.arrays import Floats, Records
@@ -24,6 +24,7 @@ from dvpp.support.arrays import Floats, Records
 # An exciter cannot move a stiff source's voltage, and would drive its field to a limit in trying.
 # So it regulates the voltage behind this reactance, as it would behind its transformer.
 _STEP_UP_REACTANCE_PU = 0.15
+_ROOM_FOR_NUDGES_PU = 0.01
 
 
 class Assembly:
@@ -32,9 +33,12 @@ class Assembly:
     def __init__(self, scenario: Scenario, p_max_mw: Floats) -> None:
         if not scenario.grid.buses:
             raise InputError(NO_GRID)
-        self._scenario, self._bus_index = scenario, grid.bus_indices(scenario.grid)
+        self._scenario, self._bus_index = scenario, scenario.grid.bus_indices()
         self._base_rad_s = 2 * math.pi * scenario.grid.frequency_hz
-        self._setting = {"base_rad_s": self._base_rad_s, "on_phasors": False}
+        on_phasors = scenario.grid.model == "phasor"
+        self._setting = {"base_rad_s": self._base_rad_s, "on_phasors": on_phasors}
+        self._divides_by_speed = scenario.grid.divide_power_by_speed or not on_phasors
+        self._widened: list[str] = []
         self.bus_names = [f"bus{number}" for number in self._bus_index]
         self.state: list[float] = []
         self.state_names: list[tuple[str, str]] = []
@@ -43,13 +47,16 @@ class Assembly:
         """The states that are outputs: by quantity, each owner's place in the state vector."""
         self.starting_pm_pu: list[float] = []
 
-        buses, branches = grid.build(scenario.grid)
-        admittance = grid.admittance_matrix(buses, branches, 1j)
-        self.point, self.warnings = starting_point(scenario, admittance, p_max_mw)
-        self._add_network(buses, branches)
+        self.point, self.warnings = starting_point(scenario, p_max_mw)
+        self.network = grid.Network(scenario.grid, np.abs(self.point.voltages))
+        buses, branches = self.network.buses, self.network.branches
+        self._add_network(branches[:0] if on_phasors else branches)
         generators = np.zeros(len(scenario.machines), dtype=GENERATOR.record)
         for (name, machine), record in zip(scenario.machines.items(), generators, strict=True):
-            self._add_generator(name, machine, record)
+            with about(f"machines.{name}"):
+                self._add_generator(name, machine, record)
+        self.warnings += shortened(self._widened, "limit(s) are widened")
+        share_inertia(generators)
         converters = np.zeros(len(scenario.devices), dtype=CONVERTER.record)
         for (name, device), record in zip(scenario.devices.items(), converters, strict=True):
             self._add_converter(name, device, record)
@@ -61,16 +68,16 @@ class Assembly:
             branches,
             generators,
             converters,
+            on_phasors,
             frame_state,
             self._base_rad_s,
             step_s=scenario.tick_s / steps,
             steps_per_tick=steps,
         )
 
-    def _add_network(self, buses: Records, branches: Records) -> None:
+    def _add_network(self, branches: Records) -> None:
         names, voltages = self.bus_names, self.point.voltages
-        drops = grid.incidence(buses, branches) @ voltages
-        currents = drops * grid.branch_admittances(branches, 1j)
+        currents = grid.steady_currents(branches, voltages)
         for name, voltage in zip(names, voltages, strict=True):
             self._add_states(name, ("voltage d", "voltage q"), [voltage.real, voltage.imag])
         for (start, end), current in zip(branches[["start", "end"]], currents, strict=True):
@@ -84,7 +91,7 @@ class Assembly:
             kind: (SimpleNamespace(**dict(model), **self._setting), np.zeros(len(model.STATES)))
             for kind, model in models._asdict().items()
         }
-        record["divides_by_speed"] = True
+        record["divides_by_speed"] = self._divides_by_speed
         p, x = parts["machine"]
         e_field, p_mech = models.machine.at_rest(p, x, voltage, (power / voltage).conjugate())
         seen = models.machine.terminal(p, x, voltage * cmath.exp(-1j * x[ANGLE]))
@@ -96,6 +103,12 @@ class Assembly:
         self.shown["speed_pu"][name] = record["first_state"] + SPEED
         for kind, model in models._asdict().items():
             p, x = parts[kind]
+            self._widened += [
+                f"machines.{name}.{kind}.{key}: it starts beyond this limit of {value:.4g}, so the "
+                f"limit is widened to {getattr(p, key):.4g}."
+                for key, value in model
+                if ("lowest" in key or "highest" in key) and abs(getattr(p, key) - value) > 1e-6
+            ]
             p.model = MODELS[kind].index(type(model))
             p.first_state = len(self.state) - record["first_state"]
             _fill(record[kind], p)
@@ -109,7 +122,7 @@ class Assembly:
 
     def _add_converter(self, name: str, device: Device, record: Any) -> None:
         dvpp = self._scenario.dvpps[device.dvpp]
-        voltage, power = self._place(name, record, dvpp.bus, device.rating_mva)
+        voltage, power = self._place(name, record, self._scenario.bus_of(device), device.rating_mva)
         x = np.zeros(len(grid_following.STATES))
         p = SimpleNamespace(
             state_count=len(x),
@@ -140,12 +153,31 @@ class Assembly:
         """Puts a unit at its bus. Returns its voltage and its power, per unit on its rating."""
         record["bus"], record["first_state"] = self._bus_index[bus], len(self.state)
         record["rating_pu"] = rating_mva / self._scenario.grid.base_mva
-        record["base_rad_s"] = self._base_rad_s
+        record["base_rad_s"], record["connected"] = self._base_rad_s, True
         return self.point.voltages[record["bus"]], self.point.powers_mva[name] / rating_mva
 
     def _add_states(self, owner: str, names: tuple[str, ...], values: list[float]) -> None:
         self.state_names += [(owner, name) for name in names]
         self.state += values
+
+
+def share_inertia(generators: Records) -> None:
+    """By stored energy, among the connected machines. An infinite bus outweighs all others."""
+    inertias_s, ratings_pu = generators["machine"]["inertia_s"], generators["rating_pu"]
+    infinite = ratings_pu * generators["connected"] * (inertias_s == 0)
+    weights = infinite if infinite.any() else ratings_pu * generators["connected"] * inertias_s
+    generators["inertia_share"] = weights / (weights.sum() or 1.0)
+
+
+def loosen_limits(generators: Records) -> None:
+    """By more than any nudge. An upper limit of 0 is a switch, and stays."""
+    for kind in MODELS:
+        part = generators[kind]
+        for highest in (key for key in part.dtype.names or () if "highest" in key):
+            room_pu = _ROOM_FOR_NUDGES_PU * (part[highest] != 0)
+            part[highest] += room_pu
+            if (lowest := highest.replace("highest", "lowest")) in (part.dtype.names or ()):
+                part[lowest] -= room_pu
 
 
 def _fill(record: Any, values: SimpleNamespace) -> None:

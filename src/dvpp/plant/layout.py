@@ -1,6 +1,6 @@
 """The plant's equations as arrays, and where each state lies in the state vector.
 
-The vector starts with the network's states: each bus's voltage and then each branch's current, as
+The vector starts with each bus's voltage and then, on the dq network, each branch's current, as
 (d, q) pairs. The units' states follow, each at its record's `first_state`.
 """
 
@@ -20,6 +20,7 @@ class Equations(NamedTuple):
     branches: Records
     generators: Records
     converters: Records
+    on_phasors: bool
     frame_state: int
     """The state that is the frame's speed, or STIFF_SOURCE."""
     base_rad_s: float

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dvpp.models.blocks import limited, magnitude
+from dvpp.models.generator import SPEED
 from dvpp.plant.layout import Equations, phasor
 from dvpp.plant.units import mechanical_power
 from dvpp.support import signals
@@ -64,8 +65,8 @@ def lay_out(
 
     `shown` has, for each quantity that is a state, that state's place by its owner.
     """
-    owners = {"frame_speed_pu": ["grid"], "v_pu": buses, "pm_pu": machines}
-    owners |= {"p_set_pu": devices, "soc": stores}
+    owners = {"frame_speed_pu": ["grid"], "centre_speed_pu": ["grid"], "v_pu": buses}
+    owners |= {"pm_pu": machines, "p_set_pu": devices, "q_set_pu": devices, "soc": stores}
     owners |= {quantity: list(states) for quantity, states in shown.items()}
     outputs, at = {}, len(devices) * signals.MEASUREMENT_COUNT
     for quantity, names in owners.items():
@@ -84,16 +85,21 @@ def write_outputs(
     shown_states: Ints,
     outputs: Floats,
 ) -> None:
-    outputs[0], at = frame_speed, 1
+    outputs[0], outputs[1], at = frame_speed, 1.0, 2
     for bus in range(len(equations.buses)):
         outputs[at] = magnitude(phasor(state, bus))
         at += 1
     for index in range(len(equations.generators)):
         generator = equations.generators[index]
-        outputs[at] = mechanical_power(generator, state[generator.first_state :], scratch)
+        x = state[generator.first_state :]
+        outputs[1] += generator.inertia_share * (x[SPEED] - 1)
+        outputs[at] = mechanical_power(generator, x, scratch) if generator.connected else 0.0
         at += 1
     for index in range(len(equations.converters)):
         outputs[at] = equations.converters[index].p_set
+        at += 1
+    for index in range(len(equations.converters)):
+        outputs[at] = equations.converters[index].q_set
         at += 1
     for index in range(len(equations.converters)):
         if equations.converters[index].energy_s:

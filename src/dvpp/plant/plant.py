@@ -6,25 +6,30 @@ import numpy as np
 
 from dvpp.errors import Diverged
 from dvpp.models.converters.sampling import REACTIVE_STATES
-from dvpp.plant import grid
-from dvpp.plant.assembly import Assembly
+from dvpp.plant import tripping
+from dvpp.plant.assembly import Assembly, loosen_limits
 from dvpp.plant.measurement_delay import MeasurementDelay
 from dvpp.plant.outputs import Readings, lay_out
 from dvpp.plant.solver import sdirk
 from dvpp.plant.solver.jacobian import jacobian_at
 from dvpp.plant.solver.newton import Jacobian
 from dvpp.plant.stiff_source import StiffSource
-from dvpp.scenario.events import LoadEvent
+from dvpp.scenario.events import LoadEvent, TripEvent
 from dvpp.scenario.playback import PlayedFrequency
 from dvpp.scenario.schema import Scenario
+from dvpp.scenario.trips import Outages, acts
 from dvpp.support import signals
 from dvpp.support.arrays import Floats, Ints
 from dvpp.support.compiled import for_arguments_like
 
 # The root mean square of Newton's last correction. The error that remains is far smaller.
 _TOLERANCE = 1e-6
+# In a large grid a mean would hide a local error. So there the correction's length counts.
+_PHASOR_TOLERANCE = 1e-4
+_EXACT_TOLERANCE = 1e-11
 _SLOW_ITERATIONS_PER_STEP = 5
 _TICKS_BETWEEN_JACOBIANS = 40
+_RETRIED_IN_PARTS = (4, 32)
 
 
 class Plant:
@@ -35,18 +40,27 @@ class Plant:
         scenario: Scenario,
         p_max_mw: Floats,
         played: PlayedFrequency | None = None,
-        tolerance: float = _TOLERANCE,
+        for_slopes: bool = False,
     ) -> None:
-        """`p_max_mw` has each device's capacity at the start."""
-        self._scenario, self._tolerance = scenario, tolerance
-        assembly = Assembly(scenario, p_max_mw)
+        """`p_max_mw` has each device's capacity at the start. A plant `for_slopes` is solved to
+        the last digits, and a machine's control that starts at a limit is free to move."""
+        self._scenario, assembly = scenario, Assembly(scenario, p_max_mw)
+        self._network, self._outages = assembly.network, Outages(scenario)
+        on_phasors = assembly.equations.on_phasors
+        usual = _PHASOR_TOLERANCE / len(assembly.state) ** 0.5 if on_phasors else _TOLERANCE
+        self._tolerance = _EXACT_TOLERANCE if for_slopes else usual
+        if for_slopes:
+            loosen_limits(assembly.equations.generators)
         self._equations, self._names = assembly.equations, assembly.state_names
         self._work = np.zeros((sdirk.WORK_ROWS, len(assembly.state)))
         self._work[sdirk.STATE] = assembly.state
         self.warnings, self.operating_point = assembly.warnings, assembly.point
         self.starting_pm_pu = np.array(assembly.starting_pm_pu)
         converters = self._equations.converters
-        self.q_set_pu: Floats = converters["q_set"].copy()
+        self.connected_machines: Ints = self._equations.generators["connected"]
+        self.connected_devices: Ints = converters["connected"]
+        self.dead_buses = self._network.is_dead
+        self.has_tripped = False
         self._source = StiffSource(played, scenario.tick_s)
         self._delay = MeasurementDelay(scenario)
         self._is_delayed = len(self._delay.rows) > 0
@@ -67,18 +81,24 @@ class Plant:
 
         # The frame turns with the slack machine or the source, so what those fix is no state.
         is_free = np.array([name != (scenario.grid.slack, "rotor angle") for name in self._names])
-        if scenario.playback:
+        if scenario.playback or on_phasors:
             is_free[: 2 * len(assembly.bus_names)] = False
         self._free = np.flatnonzero(is_free)
         self._holding = np.flatnonzero(converters["holds_reactive_power"])
+        self._start()
+
+    def _start(self) -> None:
         self._jacobian, self._jacobian_tick = self._new_jacobian(), 0
+        self._has_changed = False
         self._take_first_readings()
 
     def named(self, readings: Floats) -> Readings:
         """From copies of `readings`, one in each row."""
-        return Readings(readings, len(self.q_set_pu), self.outputs)
+        return Readings(readings, len(self.connected_devices), self.outputs)
 
     def set_capacities(self, devices: Ints | int, p_max_mw: Floats | float) -> None:
+        if self.has_tripped:
+            p_max_mw = np.where(self.connected_devices[devices], p_max_mw, 0.0)
         if self._stores:
             converters = self._equations.converters
             converters["available_mw"][devices] = p_max_mw
@@ -87,13 +107,33 @@ class Plant:
         if self._is_delayed:
             self.measured[devices, signals.P_MAX_MW] = p_max_mw
 
-    def apply(self, event: LoadEvent) -> None:
-        if self._scenario.playback:
-            return
-        case, buses = self._scenario.grid, self._equations.buses
-        buses["conductance"][grid.bus_indices(case)[event.bus]] += event.p_mw / case.base_mva
-        grid.keep_voltages_defined(buses)
-        self._jacobian = self._new_jacobian()
+    def apply(self, event: LoadEvent | TripEvent) -> None:
+        if isinstance(event, TripEvent):
+            if acts(event, self._scenario):
+                self._trip(event)
+        elif not self._scenario.playback:
+            self._network.add_load(event.bus, event.p_mw / self._scenario.grid.base_mva)
+            self._has_changed = True
+
+    def _trip(self, event: TripEvent) -> None:
+        scenario, state = self._scenario, self._work[sdirk.STATE]
+        self.has_tripped = self._has_changed = True
+        self._outages.add(event)
+        if event.machine:
+            row = list(scenario.machines).index(event.machine)
+            self._equations = tripping.without_machine(self._equations, row)
+        elif event.device:
+            row = list(scenario.devices).index(event.device)
+            tripping.trip_device(self._equations, row, state)
+            self.set_capacities(row, 0.0)
+        self._work[sdirk.SLOPE] = 0
+
+    def _follow_the_events(self) -> None:
+        """After all events of a tick, since only together they need leave one island."""
+        if self._outages.branches:
+            self._network.open(self._outages.branches, self._outages.dead_buses())
+            tripping.break_currents(self._equations, self._work[sdirk.STATE])
+        self._has_changed, self._jacobian = False, self._new_jacobian()
 
     def hold_source_at(self, speed_pu: float) -> None:
         """For a stiff source that was given no frequency to play."""
@@ -101,7 +141,12 @@ class Plant:
 
     def advance(self, tick: int, commands: Floats) -> None:
         """Integrate over that tick, with the agents' commands held. Raises Diverged."""
-        iterations = self._advance(*self._arguments(tick, commands))
+        if self._has_changed:
+            self._follow_the_events()
+        if self._equations.on_phasors:
+            iterations = self._advance_or_retry(tick, commands)
+        else:
+            iterations = self._advance(*self._arguments(tick, commands))
         if iterations == sdirk.NOT_CONVERGED:
             raise self._divergence(tick)
         if self._is_delayed:
@@ -109,8 +154,26 @@ class Plant:
             self._delay.apply(self.measured)
         slow = _SLOW_ITERATIONS_PER_STEP * self._equations.steps_per_tick
         is_due = tick >= self._jacobian_tick + _TICKS_BETWEEN_JACOBIANS
-        if iterations > (slow if is_due else 3 * slow):
+        if iterations > (slow if is_due else 3 * slow) and not self._has_changed:
             self._jacobian, self._jacobian_tick = self._new_jacobian(), tick
+
+    def _advance_or_retry(self, tick: int, commands: Floats) -> int:
+        """Newton's method can fail over a long step in which a limit starts or stops to act."""
+        usual = self._equations
+        state, integrals = self._work[sdirk.STATE].copy(), usual.converters["q_integral"].copy()
+        iterations = self._advance(*self._arguments(tick, commands))
+        for parts in _RETRIED_IN_PARTS:
+            if iterations != sdirk.NOT_CONVERGED:
+                break
+            self._work[sdirk.STATE], self._work[sdirk.SLOPE] = state, 0
+            usual.converters["q_integral"] = integrals
+            self._equations = usual._replace(
+                step_s=usual.step_s / parts, steps_per_tick=usual.steps_per_tick * parts
+            )
+            self._jacobian = self._new_jacobian()
+            iterations = self._advance(*self._arguments(tick, commands))
+            self._equations, self._has_changed = usual, True
+        return iterations
 
     def state_names(self) -> list[tuple[str, str]]:
         """(owner, state) for all that lasts from one tick to the next, but a store's charge."""
@@ -163,11 +226,18 @@ class Plant:
 
     def _new_jacobian(self) -> Jacobian:
         h_s = sdirk.GAMMA * self._equations.step_s
-        return jacobian_at(self._equations, self._work[sdirk.STATE], h_s)
+        try:
+            return jacobian_at(self._equations, self._work[sdirk.STATE], h_s)
+        except np.linalg.LinAlgError:
+            raise Diverged(
+                "the network's equations have no single solution. Look for a capacitor that "
+                "resonates with a branch, or for branches whose reactances cancel."
+            ) from None
 
     def _divergence(self, tick: int) -> Diverged:
         # Newton's steps have spread the trouble. Blame a NaN before them, else the fastest state.
-        first = 2 * (len(self._equations.buses) + len(self._equations.branches))
+        branches = 0 if self._equations.on_phasors else len(self._equations.branches)
+        first = 2 * (len(self._equations.buses) + branches)
         state, slope = self._work[sdirk.STATE, first:], self._work[sdirk.SLOPE, first:]
         motion = np.where(np.isfinite(state), np.abs(slope), np.inf)
         owner, name = self._names[first + int(np.argmax(motion))]

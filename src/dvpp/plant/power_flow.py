@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dvpp.errors import InputError
-from dvpp.plant.grid import bus_indices
+from dvpp.grids.power_flow import PowerFlow
+from dvpp.grids.tables import Grid
+from dvpp.grids.topology import islands
 from dvpp.scenario.schema import Scenario
 from dvpp.support.arrays import Complexes, Floats
 
@@ -18,17 +20,16 @@ class OperatingPoint(NamedTuple):
     powers_mva: dict[str, complex]
 
 
-def operating_point(scenario: Scenario, admittance: Complexes, p_max_mw: Floats) -> OperatingPoint:
-    grid, index = scenario.grid, bus_indices(scenario.grid)
+def operating_point(scenario: Scenario, flow: PowerFlow, p_max_mw: Floats) -> OperatingPoint:
+    grid, index = scenario.grid, scenario.grid.bus_indices()
     capacities_mw = dict(zip(scenario.devices, p_max_mw.tolist(), strict=True))
     bus_of = {name: index[unit.bus] for name, unit in scenario.machines.items()}
-    active_mw = {name: unit.p_mw for name, unit in scenario.machines.items()}
+    powers_mva = {name: complex(unit.p_mw, unit.q_mvar) for name, unit in scenario.machines.items()}
     for name, device in scenario.devices.items():
-        bus_of[name] = index[scenario.dvpps[device.dvpp].bus]
+        bus_of[name] = index[scenario.bus_of(device)]
         follows_weather = device.weather_driven and device.nominal_p_max_mw > 0
         fraction = capacities_mw[name] / device.nominal_p_max_mw if follows_weather else 1
-        active_mw[name] = device.p_mw * fraction
-    powers_mva = {name: complex(p_mw) for name, p_mw in active_mw.items()}
+        powers_mva[name] = complex(device.p_mw * fraction)
     for name, q_mvar in _reactive_set_points(scenario, capacities_mw).items():
         powers_mva[name] += 1j * q_mvar
     held_pu, weights = _voltage_control(scenario, capacities_mw)
@@ -38,9 +39,9 @@ def operating_point(scenario: Scenario, admittance: Complexes, p_max_mw: Floats)
     scheduled_mva: Complexes = np.zeros(len(index), dtype=np.complex128)
     np.add.at(scheduled_mva, list(bus_of.values()), list(powers_mva.values()))
     slack = bus_of[grid.slack]
-    _check_connected(scenario, admittance, slack)
-    voltages = _solve(admittance, scheduled_mva / grid.base_mva, held_pu, slack)
-    balance_mva = voltages * (admittance @ voltages).conj() * grid.base_mva - scheduled_mva
+    _check_connected(grid, grid.buses[slack].number)
+    voltages = flow.solve(scheduled_mva / grid.base_mva, held_pu, slack)
+    balance_mva = flow.taken(voltages) * grid.base_mva - scheduled_mva
     powers_mva[grid.slack] += balance_mva[slack].real
     bus_weights = np.full(len(index), 1e-300)
     np.add.at(bus_weights, [bus_of[name] for name in weights], list(weights.values()))
@@ -79,17 +80,17 @@ def _voltage_control(
     scenario: Scenario, capacities_mw: dict[str, float]
 ) -> tuple[dict[int, float], dict[str, float]]:
     """The voltage of each held bus, and each unit's weight in its bus's reactive power."""
-    index = bus_indices(scenario.grid)
-    holders = {
-        f"machines.{name}": (unit.bus, unit.v_pu) for name, unit in scenario.machines.items()
-    }
+    index = scenario.grid.bus_indices()
+    machines = {name: unit for name, unit in scenario.machines.items() if unit.holds_voltage}
+    holders = {f"machines.{name}": (unit.bus, unit.v_pu) for name, unit in machines.items()}
     machine_buses = {bus for bus, _ in holders.values()}
-    weights = {name: unit.rating_mva for name, unit in scenario.machines.items()}
+    weights = {name: unit.rating_mva for name, unit in machines.items()}
     for name, dvpp in scenario.dvpps.items():
-        may_hold = dvpp.t_des_vq and dvpp.q_mvar is None and dvpp.bus not in machine_buses
-        if may_hold and (capacities_mva := _reactive_capacities(scenario, name, capacities_mw)):
-            weights |= capacities_mva
-            holders[f"dvpps.{name}"] = dvpp.bus, dvpp.v_pu
+        if dvpp.t_des_vq and dvpp.q_mvar is None and dvpp.bus not in machine_buses:
+            for member, mva in _reactive_capacities(scenario, name, capacities_mw).items():
+                if scenario.bus_of(scenario.devices[member]) == dvpp.bus:
+                    weights[member] = mva
+                    holders[f"dvpps.{name}"] = dvpp.bus, dvpp.v_pu
     held_pu: dict[int, float] = {}
     for key, (bus, v_pu) in holders.items():
         if held_pu.setdefault(index[bus], v_pu) != v_pu:
@@ -100,46 +101,9 @@ def _voltage_control(
     return held_pu, weights
 
 
-def _check_connected(scenario: Scenario, admittance: Complexes, slack: int) -> None:
-    reached = np.arange(len(admittance)) == slack
-    while not np.array_equal(wider := reached | (admittance[reached] != 0).any(axis=0), reached):
-        reached = wider
-    if not reached.all():
+def _check_connected(grid: Grid, slack: int) -> None:
+    if apart := [min(island) for island in islands(grid) if slack not in island]:
         raise InputError(
-            f"grid.branches: no path leads from the slack to bus "
-            f"{scenario.grid.buses[int(np.argmin(reached))].number}. Add a "
-            "branch, or remove the bus."
+            f"grid.branches: no path leads from the slack to bus {apart[0]}. Add a branch, or "
+            "remove the bus."
         )
-
-
-def _solve(
-    admittance: Complexes, scheduled_pu: Complexes, held_pu: dict[int, float], slack: int
-) -> Complexes:
-    """Newton-Raphson. Loads are impedances, so they are part of the admittance."""
-    count = len(admittance)
-    polar = np.array([0.0] * count + [held_pu.get(bus, 1.0) for bus in range(count)])
-    free = np.array(
-        [bus != slack for bus in range(count)] + [bus not in held_pu for bus in range(count)]
-    )
-    for _ in range(30):
-        voltages = polar[count:] * np.exp(1j * polar[:count])
-        power = voltages * (admittance @ voltages).conj()
-        mismatch = np.concatenate([(power - scheduled_pu).real, (power - scheduled_pu).imag])[free]
-        coupling = voltages[:, None] * (admittance * voltages).conj()
-        by_angle, by_size = (
-            1j * (np.diag(power) - coupling),
-            (np.diag(power) + coupling) / polar[count:],
-        )
-        jacobian = np.block([[by_angle.real, by_size.real], [by_angle.imag, by_size.imag]])
-        try:
-            polar[free] -= np.linalg.solve(jacobian[np.ix_(free, free)], mismatch)
-        except np.linalg.LinAlgError:
-            break
-        if not 0.3 < polar[count:].min() <= polar[count:].max() < 3:
-            break
-        if np.abs(mismatch).max(initial=0) < 1e-9:
-            return np.asarray(polar[count:] * np.exp(1j * polar[:count]))
-    raise InputError(
-        "grid: the power flow has no solution: the branches cannot carry this dispatch. "
-        "Lower the loads or the units' p_mw, or lower the branches' x_pu."
-    )

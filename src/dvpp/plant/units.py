@@ -19,6 +19,7 @@ UNIT_FIELDS: list[tuple[str, Any]] = [
     ("bus", np.int64),
     ("first_state", np.int64),  # In the plant's state vector.
     ("state_count", np.int64),
+    ("connected", np.int64),
     ("rating_pu", float),  # On the grid's base.
     ("base_rad_s", float),
 ]
@@ -61,6 +62,10 @@ def _generator_rates(
     unit: Any, x: Floats, rate: Floats, bus_voltage: complex, frame_speed: float
 ) -> complex:
     """Wires a generator's four models together, and turns between the grid's frame and its own."""
+    if not unit.connected:  # Nothing in the grid depends on a tripped machine, so it stands still.
+        for at in range(unit.state_count):
+            rate[at] = 0.0
+        return 0j
     rotor = complex(math.cos(x[ANGLE]), math.sin(x[ANGLE]))
     seen = _terminal(unit.machine.model, unit.machine, x, bus_voltage * rotor.conjugate())
     p_mech = mechanical_power(unit, x, rate)
@@ -82,6 +87,7 @@ GENERATOR = UnitKind(
         [
             *UNIT_FIELDS,
             ("compensation_pu", float),
+            ("inertia_share", float),  # Its weight in the centre of inertia.
             ("divides_by_speed", np.int64),
             *((kind, _record_of(models)) for kind, models in MODELS.items()),
         ]

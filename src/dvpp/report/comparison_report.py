@@ -28,7 +28,7 @@ from dvpp.report.wording import HEADLINE_METRICS, METRIC_LABELS, cell_text
 from dvpp.rule_registry import BASELINE, spec_of
 from dvpp.scenario.source import Source
 from dvpp.simulation.plan import Plan
-from dvpp.simulation.recording.metrics import frequency_column
+from dvpp.simulation.recording.frequency import frequency_column
 
 Rows = Sequence[Mapping[str, Any]]
 COLUMN_NOTES = (
@@ -67,7 +67,7 @@ def comparison_figure(plan: Plan, frames: Mapping[str, pd.DataFrame]) -> Figure:
         finish(right, "Energy, MJ", f"{dvpp}: energy missed so far", legend=False)
         span_at_least(right, 0.01)
     left, right = next(rows)
-    overlay(left, frames, itemgetter(frequency_column(plan)))
+    overlay(left, frames, itemgetter(frequency_column(plan.scenario)))
     finish(left, "Frequency, Hz", "Grid frequency", legend=False)
     span_at_least(left, 0.002)
     right.set_visible(bool(dvpps))

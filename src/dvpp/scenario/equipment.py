@@ -1,4 +1,4 @@
-"""The tables that describe hardware: grid, DVPPs and devices."""
+"""The tables that describe hardware: DVPPs and devices."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -17,47 +17,10 @@ from dvpp.support.fields import (
     Voltage,
     with_defaults,
 )
-from dvpp.support.limits import MAX_BUSES
 
 Role = Literal["lowpass", "bandpass", "highpass", "none"]
 Coefficients = Annotated[list[float], Field(min_length=1, max_length=9)]
 TimeConstant = Annotated[float, Field(ge=0.001, le=1000)]
-
-
-class Bus(Table):
-    """A bus, with its shunt conductance."""
-
-    number: BusNumber
-    g_pu: NonNegative = 0.0
-
-
-class Branch(Table):
-    """A line or transformer, as a π section."""
-
-    from_bus: BusNumber
-    to_bus: BusNumber
-    r_pu: NonNegative = 0.0
-    x_pu: Positive
-    b_pu: NonNegative = 0.0
-
-
-class Load(Table):
-    """A constant impedance that takes this power at 1 pu."""
-
-    bus: BusNumber
-    p_mw: NonNegative
-    q_mvar: float = 0.0
-
-
-class Grid(Table):
-    """The electrical network."""
-
-    base_mva: Positive = 100.0
-    frequency_hz: Annotated[float, Field(ge=10, le=400)] = 50.0
-    slack: Name | None = None
-    buses: Annotated[list[Bus], Field(max_length=MAX_BUSES)] = []
-    branches: list[Branch] = []
-    loads: list[Load] = []
 
 
 class TransferFunction(Table):
@@ -89,6 +52,7 @@ class Dvpp(Table):
 
     bus: BusNumber
     rating_mva: Positive
+    replaces: Name | None = None
     v_pu: Voltage = 1.0
     q_mvar: float | None = None
     tau_c_s: TimeConstant = 0.081
@@ -146,6 +110,7 @@ class Device(Table):
 
     kind: Literal["wind", "pv", "battery", "supercapacitor", "statcom"]
     dvpp: Name
+    bus: BusNumber | None = None
     rating_mva: Positive
     p_max_mw: NonNegative | None = None
     p_mw: float = 0.0

@@ -1,10 +1,11 @@
 """Things that happen during a run."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
+from dvpp.grids.tables import Circuit
 from dvpp.readers.keys import Trace
 from dvpp.support.fields import BusNumber, Milliseconds, Name, NonNegative, Pair, Probability, Table
 
@@ -45,6 +46,24 @@ class LoadEvent(Timed):
     type: Literal["load"]
     bus: BusNumber
     p_mw: float
+
+
+class TripEvent(Timed):
+    """A machine, a branch or a device is disconnected for good."""
+
+    type: Literal["trip"]
+    machine: Name | None = None
+    branch: Annotated[list[BusNumber], Field(min_length=2, max_length=3)] | None = None
+    circuit: Circuit | None = None
+    device: Name | None = None
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        if [self.machine, self.branch, self.device].count(None) != 2:
+            raise ValueError("a trip names one machine, branch or device. Give one of these keys.")
+        if self.circuit is not None and not self.branch:
+            raise ValueError("only a branch has a circuit. Remove it.")
+        return self
 
 
 class CapacityEvent(Timed):
@@ -109,6 +128,7 @@ class QualityEvent(LinkChange, Timed):
 
 Event = (
     LoadEvent
+    | TripEvent
     | CapacityEvent
     | LinkEvent
     | AgentEvent

@@ -1,10 +1,12 @@
 """The equipment that really runs: a fleet's generated devices, and nothing out of service."""
 
+import itertools
 import random
 from collections import Counter
 
 from dvpp.errors import InputError, suggest
-from dvpp.scenario.equipment import Bus, Device, Grid
+from dvpp.grids.tables import Bus, Grid
+from dvpp.scenario.equipment import Device
 from dvpp.scenario.schema import Scenario
 
 
@@ -20,6 +22,7 @@ def expanded(scenario: Scenario) -> Scenario:
         templates = {name: unit for name, unit in devices.items() if unit.dvpp == fleet.dvpp}
         devices = {name: unit for name, unit in devices.items() if name not in templates}
         stream = random.Random(f"{scenario.seed}/fleet")
+        places = itertools.cycle(fleet.buses or ())
         for name, count in _counts(templates, fleet.mix, fleet.devices).items():
             sizes = [1 + fleet.size_spread * (2 * stream.random() - 1) for _ in range(count)]
             total = sum(sizes)
@@ -29,15 +32,28 @@ def expanded(scenario: Scenario) -> Scenario:
                         f"devices.{name}-{number}: the fleet gives this name to a unit of "
                         f"'{name}'. Rename one of the two."
                     )
-                devices[f"{name}-{number}"] = scaled(templates[name], size / total)
+                unit = scaled(templates[name], size / total)
+                if fleet.buses and unit.bus is None:
+                    unit = unit.model_copy(update={"bus": next(places)})
+                devices[f"{name}-{number}"] = unit
     machines = {name: unit for name, unit in scenario.machines.items() if unit.in_service}
-    grid = scenario.grid
-    if scenario.playback:  # The source replaces all that is not part of a DVPP.
-        machines = {name: unit for name, unit in machines.items() if unit.dvpp}
-        buses = [
-            Bus(number=bus) for bus in dict.fromkeys(each.bus for each in scenario.dvpps.values())
-        ]
-        grid = Grid(base_mva=grid.base_mva, frequency_hz=grid.frequency_hz, buses=buses)
+    running = scenario.model_copy(update={"devices": devices, "machines": machines})
+    return _on_a_stiff_source(running) if scenario.playback else running
+
+
+def _on_a_stiff_source(scenario: Scenario) -> Scenario:
+    """The source replaces all that is not part of a DVPP, and each DVPP stands at its own bus."""
+    bus_of = {name: dvpp.bus for name, dvpp in scenario.dvpps.items()}
+    machines = {
+        name: unit.model_copy(update={"bus": bus_of.get(unit.dvpp, unit.bus)})
+        for name, unit in scenario.machines.items()
+        if unit.dvpp
+    }
+    devices = {
+        name: unit.model_copy(update={"bus": None}) for name, unit in scenario.devices.items()
+    }
+    kept = scenario.grid.model_dump(include={"base_mva", "frequency_hz"})
+    grid = Grid(**kept, buses=[Bus(number=bus) for bus in dict.fromkeys(bus_of.values())])
     return scenario.model_copy(update={"devices": devices, "machines": machines, "grid": grid})
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from dvpp.support.fields import Name, NonNegative, Positive, Probability, Table
+from dvpp.support.fields import BusNumber, Name, NonNegative, Positive, Probability, Table
 from dvpp.support.limits import MAX_DEVICES
 
 
@@ -14,6 +14,7 @@ class Fleet(Table):
     devices: Annotated[int, Field(ge=1, le=MAX_DEVICES)]
     dvpp: Name
     mix: dict[Name, Positive] = {}
+    buses: Annotated[list[BusNumber], Field(min_length=1)] | None = None
     size_spread: Annotated[float, Field(ge=0, le=0.9)] = 0.5
     cloud_at_s: NonNegative = 5.0
     cloud_crossing_s: NonNegative = 4.0

@@ -1,5 +1,6 @@
 """Warnings about keys that are valid, and have no effect in their scenario."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from dvpp.scenario.events import QualityEvent
@@ -31,22 +32,60 @@ def late_event_warnings(scenario: Scenario) -> list[str]:
 
 
 def idle_key_warnings(scenario: Scenario) -> list[str]:
-    return [f"{key} has no effect, since {why}." for key, why in _idle_keys(scenario)]
+    idle = [*_of_the_grid(scenario), *_idle_keys(scenario), *_of_trips(scenario)]
+    return [f"{key} has no effect, since {why}." for key, why in idle]
+
+
+def _of_the_grid(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    grid, origin = scenario.grid, scenario.origin
+    if grid.slack and not scenario.playback:
+        is_own = not origin or "p_mw" in origin.own_machines.get(grid.slack, {})
+        if is_own and scenario.machines[grid.slack].p_mw:
+            yield f"machines.{grid.slack}.p_mw", "the slack's power is computed"
+    if not grid.divide_power_by_speed and (grid.model == "dq" or scenario.playback):
+        yield "grid.divide_power_by_speed", "only the phasor network has that choice"
+    if grid.stand_in and not grid.file:
+        yield "grid.stand_in", "there is no grid.file"
+    running_at = Counter(unit.bus for unit in scenario.machines.values() if unit.in_service)
+    for name, machine in scenario.machines.items():
+        for key, table in machine.replaced_keys():
+            yield f"machines.{name}.{key}", f"machines.{name}.{table} takes its place"
+        if origin and name not in origin.own_machines:
+            continue
+        if _is_set(machine, "v_pu") and not machine.holds_voltage:
+            yield f"machines.{name}.v_pu", "holds_voltage is false"
+        written = origin.own_machines[name] if origin else machine.model_dump(exclude_defaults=True)
+        is_alone = running_at[machine.bus] == machine.in_service
+        if "q_mvar" in written and machine.holds_voltage and is_alone:
+            yield f"machines.{name}.q_mvar", "it gives what holds its voltage. See holds_voltage"
+        for key in ("exciter", "stabiliser"):
+            if key in written and machine.generator().machine.model == "gencls":
+                yield f"machines.{name}.{key}", "a gencls machine has no field winding"
+
+
+def _of_trips(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    tripped_s = {e.device: e.at_s for e in scenario.events if e.type == "trip" and e.device}
+    for at, event in enumerate(scenario.events):
+        if event.type == "trip" and scenario.playback and not event.device:
+            machine = scenario.machines.get(event.machine or "")
+            if not (machine and machine.dvpp):
+                yield f"events.{at}", "only a DVPP's units can trip under playback"
+        elif event.type == "capacity" or event.type == "misreport":
+            name = event.device if event.type == "capacity" else event.agent
+            if event.at_s > tripped_s.get(name, event.at_s):
+                yield f"events.{at}", f"'{name}' has tripped by then"
 
 
 def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    network, slack = scenario.network, scenario.grid.slack
-    if slack and not scenario.playback and scenario.machines[slack].p_mw:
-        yield f"machines.{slack}.p_mw", "the slack's power is computed"
+    network = scenario.network
     has_degree = network.topology in _TOPOLOGIES_WITH_A_DEGREE and not (
         network.edges or network.file
     )
     if _is_set(network, "degree") and not has_degree:
         yield "network.degree", "this graph is not generated from a degree"
-    for name, machine in scenario.machines.items():
-        for key, table in machine.replaced_keys():
-            yield f"machines.{name}.{key}", f"machines.{name}.{table} takes its place"
-    machine_buses = {unit.bus for unit in scenario.machines.values() if unit.in_service}
+    machine_buses = {
+        unit.bus for unit in scenario.machines.values() if unit.in_service and unit.holds_voltage
+    }
     for name, dvpp in scenario.dvpps.items():
         for key in ("deadband_hz", "full_at_hz", "direction"):
             if _is_set(dvpp, key) and not dvpp.t_des_fp:
@@ -54,6 +93,8 @@ def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
         if _is_set(dvpp, "v_pu") and (dvpp.bus in machine_buses or not dvpp.t_des_vq):
             why = "a machine holds its bus" if dvpp.t_des_vq else "it has no t_des_vq"
             yield f"dvpps.{name}.v_pu", why
+        elif _is_set(dvpp, "v_pu") and dvpp.bus not in scenario.buses_of(name):
+            yield f"dvpps.{name}.v_pu", "none of its devices stands at its bus"
     for name, device in scenario.devices.items():
         for channel in CHANNELS:
             if device.theta_max(channel) and device.role(channel) != "lowpass":

@@ -99,7 +99,7 @@ def merged(layers: Sequence[Layer]) -> dict[str, Any]:
                 old.pop("points", None)
         if not layer.is_change:  # Another file's description does not fit what extends it.
             result.pop("description", None)
-        _merge(result, layer.values)
+        merge_into(result, layer.values)
     return result
 
 
@@ -138,6 +138,10 @@ def file_references(values: dict[str, Any]) -> Iterator[tuple[dict[str, Any], st
     for table in [*networks, *series]:
         if isinstance(table.get("file"), str):
             yield table, "file", table["file"], ""
+    for grid in _tables_in([values.get("grid")]):
+        for key in ("file", "dynamics"):
+            if isinstance(grid.get(key), str):
+                yield grid, key, grid[key], ""
     adaptation = values.get("adaptation")
     if isinstance(adaptation, dict) and isinstance(adaptation.get("rule"), str):
         own_rule = re.fullmatch(r"(.+\.py)(:\w+)?", adaptation["rule"])
@@ -186,7 +190,7 @@ def _apply_link_profiles(tables: Any, where: str) -> None:
             apply_link_profile(table, f"{where}.{index}")
 
 
-def _merge(base: dict[str, Any], update: dict[str, Any]) -> None:
+def merge_into(base: dict[str, Any], update: dict[str, Any]) -> None:
     for key, value in update.items():
         old = base.get(key)
         if (
@@ -194,7 +198,7 @@ def _merge(base: dict[str, Any], update: dict[str, Any]) -> None:
             and isinstance(old, dict)
             and not _is_another_model(key, old, value)
         ):
-            _merge(old, value)
+            merge_into(old, value)
         else:
             base[key] = copy.deepcopy(value)
 

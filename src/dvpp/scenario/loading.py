@@ -6,13 +6,19 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from dvpp.errors import InputError, about
-from dvpp.scenario.checks import check_event, check_has_grid, check_references, check_timing
+from dvpp.readers.inputs import Inputs
+from dvpp.scenario.checks import check_event, check_references, check_timing
+from dvpp.scenario.defaults import fill_defaults
 from dvpp.scenario.events import Event, TaggedEvent
 from dvpp.scenario.explain import explain
 from dvpp.scenario.fleet import expanded
+from dvpp.scenario.grid_checks import check_has_grid
+from dvpp.scenario.grid_file import add_grid_file
 from dvpp.scenario.layers import Layer, merged, origin_of
 from dvpp.scenario.link_profiles import LINK_PROFILES, apply_link_profile
-from dvpp.scenario.schema import Adaptation, Scenario
+from dvpp.scenario.replacement import replace_machines
+from dvpp.scenario.schema import Scenario
+from dvpp.scenario.trips import acts
 from dvpp.support.fields import Table
 
 _MOST_FINDINGS = 8
@@ -27,12 +33,14 @@ def source_of(layers: Sequence[Layer]) -> str:
     return [layer.origin for layer in layers if not layer.is_change][-1]
 
 
-def resolve(layers: Sequence[Layer]) -> Scenario:
+def resolve(layers: Sequence[Layer], inputs: Inputs) -> Scenario:
     values = merged(layers)
-    _fit_default_periods_to_tick(values)
-    _fill_buses_without_a_grid(values)
+    with about(source_of(layers)):
+        origin = add_grid_file(values, inputs)
+        replace_machines(values)
+    fill_defaults(values)
     try:
-        scenario = Scenario.model_validate(values)
+        scenario = Scenario.model_validate(values).with_origin(origin)
     except ValidationError as error:
         findings = explain(error, Scenario)[:_MOST_FINDINGS]
         raise InputError(
@@ -62,6 +70,8 @@ def parse_event(values: dict[str, Any], scenario: Scenario) -> Event:
         )
     if event.type == "load" and scenario.playback:
         raise InputError("a load has no effect on the stiff source that plays the frequency back.")
+    if event.type == "trip" and not acts(event, scenario):
+        raise InputError("only a DVPP's units can trip while a frequency is played back.")
     check_event(event, scenario)
     return event
 
@@ -85,34 +95,3 @@ def json_schema() -> dict[str, Any]:
         if "delay_ms" in table["properties"]:
             table["properties"]["profile"] = {"enum": list(LINK_PROFILES)}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
-
-
-def _fit_default_periods_to_tick(values: dict[str, Any]) -> None:
-    """A user who changes only the tick should not have to mend periods they never set."""
-    tick_ms = values.get("tick_ms")
-    if not isinstance(tick_ms, int | float) or not 0.001 < tick_ms < 1000:
-        return
-    adaptation = values.setdefault("adaptation", {})
-    for table, model, key in (
-        (values, Scenario, "record_ms"),
-        (adaptation, Adaptation, "period_ms"),
-    ):
-        if isinstance(table, dict):
-            ticks = max(1, round(model.model_fields[key].default / tick_ms))
-            table.setdefault(key, round(ticks * tick_ms, 9))
-
-
-def _fill_buses_without_a_grid(values: dict[str, Any]) -> None:
-    """On a stiff source it does not matter where a unit stands, so it needs no bus."""
-    grid, dvpps, machines = (values.get(key, {}) for key in ("grid", "dvpps", "machines"))
-    if not all(isinstance(table, dict) for table in (grid, dvpps, machines)):
-        return
-    if "playback" in values or not grid.get("buses"):
-        buses = {
-            name: dvpp.setdefault("bus", 1)
-            for name, dvpp in dvpps.items()
-            if isinstance(dvpp, dict)
-        }
-        for machine in machines.values():
-            if isinstance(machine, dict):
-                machine.setdefault("bus", buses.get(str(machine.get("dvpp")), 1))

@@ -1,16 +1,17 @@
 """The scenario: everything that decides a run's numbers."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
+from dvpp.grids.tables import Grid
 from dvpp.models.converters.operating_range import Basis
 from dvpp.readers.keys import Playback, Profile
-from dvpp.scenario.equipment import Device, Dvpp, Grid
+from dvpp.scenario.equipment import Device, Dvpp
 from dvpp.scenario.events import LinkChange, TaggedEvent
 from dvpp.scenario.generated import Fleet, Weather
 from dvpp.scenario.machines import Machine
-from dvpp.support.fields import Milliseconds, Name, Pair, Positive, Probability, Table
+from dvpp.support.fields import BusNumber, Milliseconds, Name, Pair, Positive, Probability, Table
 from dvpp.support.limits import MAX_DEVICES, MAX_DURATION_S
 
 Topology = Literal["ring", "line", "star", "complete", "random_regular", "small_world", "geometric"]
@@ -75,6 +76,16 @@ class Deployment(Table):
     disk_cap_mb: Annotated[float, Field(ge=0.01)] = 200.0
 
 
+class Origin(NamedTuple):
+    """What a scenario's tables no longer tell, once a grid file's records are among them."""
+
+    own_lists: dict[str, Any]
+    """The buses, branches and loads that the scenario adds."""
+    own_machines: dict[str, Any]
+    """The keys that it gives its own machines and those of the file."""
+    warnings: list[str]
+
+
 class Scenario(Table):
     """All tables of a scenario, validated."""
 
@@ -85,6 +96,8 @@ class Scenario(Table):
     step_ms: Annotated[float, Field(ge=0.01, le=5)] = 1.0
     record_ms: Positive = 10.0
     record_devices: Literal["auto", "each", "groups"] = "auto"
+    record_buses: list[BusNumber] | None = None
+    record_machines: list[Name] | None = None
     seed: Annotated[int, Field(ge=0)] = 1
     adaptation: Adaptation = Field(default_factory=Adaptation)
     network: Network = Field(default_factory=Network)
@@ -99,6 +112,32 @@ class Scenario(Table):
     weather: dict[Name, Weather] = {}
     events: list[TaggedEvent] = []
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    _origin: Origin | None = PrivateAttr(None)
+
+    @property
+    def origin(self) -> Origin | None:
+        """None without a grid file."""
+        return self._origin
+
+    def with_origin(self, origin: Origin | None) -> Self:
+        scenario = self.model_copy()
+        scenario._origin = origin
+        return scenario
+
+    @property
+    def has_grid_frequency(self) -> bool:
+        """Whether it records grid.f_hz."""
+        lists_fewer = self.record_machines is not None
+        return bool(self.playback or self.grid.file or self.grid.model == "phasor" or lists_fewer)
+
+    def recorded_machines(self) -> list[str]:
+        listed = self.machines if self.record_machines is None else set(self.record_machines)
+        return [name for name in self.machines if name in listed]
+
+    def recorded_buses(self) -> list[int]:
+        numbers = self.grid.bus_indices()
+        listed = numbers if self.record_buses is None else set(self.record_buses)
+        return [number for number in numbers if number in listed]
 
     @property
     def tick_s(self) -> float:
@@ -121,3 +160,10 @@ class Scenario(Table):
 
     def members(self, dvpp: str) -> dict[str, Device]:
         return {name: device for name, device in self.devices.items() if device.dvpp == dvpp}
+
+    def bus_of(self, device: Device) -> int:
+        return self.dvpps[device.dvpp].bus if device.bus is None else device.bus
+
+    def buses_of(self, dvpp: str) -> list[int]:
+        """Those of its devices."""
+        return list(dict.fromkeys(map(self.bus_of, self.members(dvpp).values())))

@@ -25,10 +25,10 @@ class Source:
     ) -> None:
         self._layers = layers
         self.name = source_of(layers)
-        self.scenario = resolve(layers)
+        self.inputs = inputs or Inputs()
+        self.scenario = resolve(layers, self.inputs)
         self.changes = changes
         """What was set beyond its files, even to the values that they had."""
-        self.inputs = inputs or Inputs()
         self._is_detached = False
 
     @classmethod
@@ -57,6 +57,8 @@ class Source:
         """For a new run or study, which reads the files as they are by then."""
         if self._is_detached:
             return self
+        if self.scenario.grid.file:
+            return Source(self._layers, self.changes)
         source = copy.copy(self)
         source.inputs = Inputs()
         return source

@@ -8,7 +8,14 @@ import numpy as np
 from dvpp.network.faults import Fault
 from dvpp.network.graphs import as_fault
 from dvpp.plant.plant import Plant
-from dvpp.scenario.events import AgentEvent, CapacityEvent, Event, LoadEvent, crashed_or_restarted
+from dvpp.scenario.events import (
+    AgentEvent,
+    CapacityEvent,
+    Event,
+    LoadEvent,
+    TripEvent,
+    crashed_or_restarted,
+)
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.recording.recorder import Recorder
 from dvpp.simulation.transport import Transport
@@ -23,7 +30,7 @@ class Engine:
         self.plan, self.recorder, self.transport = plan, recorder, transport
         self.applied: list[Event] = []
         self.pending = sorted(plan.scenario.events, key=self._tick_of)
-        self._plant = plant
+        self._plant, self._tripped = plant, set[str]()
         self._varying = np.array(plan.capacities.varying, dtype=int)
         self._ceilings_mw = np.full(len(plan.rows), np.inf)
         self._block_mw = np.empty((0, 0))
@@ -63,6 +70,8 @@ class Engine:
             if self.transport.is_absent(crashed_or_restarted(event)):
                 continue
             self._apply(event)
+            if event.type == "misreport" and event.agent in self._tripped:
+                continue
             if fault := as_fault(event, tick, self.plan.traces):
                 faults.append(fault)
         return faults
@@ -73,6 +82,9 @@ class Engine:
         rows = self.plan.rows
         if isinstance(event, LoadEvent):
             self._plant.apply(event)
+        elif isinstance(event, TripEvent):
+            self._plant.apply(event)
+            self._tripped |= {event.device} if event.device else set()
         elif isinstance(event, CapacityEvent):
             row = rows[event.device]
             self._ceilings_mw[row] = event.p_max_mw

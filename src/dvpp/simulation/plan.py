@@ -17,7 +17,9 @@ from dvpp.scenario.capacity import Capacities
 from dvpp.scenario.checks import check_silence
 from dvpp.scenario.fleet import expanded
 from dvpp.scenario.playback import PlayedFrequency
+from dvpp.scenario.replacement import dispatch_warnings
 from dvpp.scenario.schema import Scenario
+from dvpp.scenario.trips import check_trips
 from dvpp.simulation.links_in_use import links_in_use
 from dvpp.simulation.starting_shares import adapting_members, starting_shares
 
@@ -50,7 +52,9 @@ class Plan:
         self.shares = starting_shares(scenario, self.participations, self.starting_p_max_mw)
         self.members = adapting_members(scenario, self.shares, self.rule)
         self.traces = Traces(scenario, inputs)
-        self.warnings = self.capacities.warnings + self.traces.warnings
+        self.warnings = list(declared.origin.warnings if declared.origin else ())
+        self.warnings += dispatch_warnings(declared) + check_trips(scenario.events, scenario)
+        self.warnings += self.capacities.warnings + self.traces.warnings
         self.played = (
             PlayedFrequency(scenario, scenario.playback, inputs) if scenario.playback else None
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from dvpp.broker.address import Address, parse_address
 from dvpp.errors import InputError, Stopped, describe, suggest
+from dvpp.network.graphs import fault_type
 from dvpp.simulation.crew import Crew
 from dvpp.simulation.host_configs import agents_by_host, host_config
 from dvpp.simulation.plan import Plan
@@ -40,7 +41,7 @@ def wiring_for(transport: str | None, broker: str | None) -> Wiring:
 
 def _features_in_use(plan: Plan) -> set[str]:
     scenario = plan.scenario
-    used = {plan.rule.name, scenario.adaptation.basis, *(event.type for event in scenario.events)}
+    used = {plan.rule.name, scenario.adaptation.basis, *map(fault_type, scenario.events)}
     if any(dvpp.curve(scenario.grid.frequency_hz) for dvpp in scenario.dvpps.values()):
         used.add("curve")
     return used | {"trace"} if plan.traces.played else used

@@ -16,7 +16,7 @@ from dvpp.models.converters.constants import (
     KP_REACTIVE,
     R_FILTER_PU,
 )
-from dvpp.models.converters.grid_following import I_D, I_Q, X_D, X_Q, pll
+from dvpp.models.converters.grid_following import I_D, I_Q, SOURCE, V_DC, X_D, X_Q, pll
 from dvpp.models.converters.store import account, power_range
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
@@ -30,9 +30,22 @@ REACTIVE_STATES = ("q_integral", "q_error")
 """The fields that last from tick to tick in a converter that holds its reactive power."""
 
 
+def disconnect(p: Any, x: Floats) -> None:
+    """It carries no current from now on. Its PLL still follows the bus."""
+    for key in ("connected", "rating_pu", "p_set", "q_set", "ref_d", "ref_q", "available_mw"):
+        p[key] = 0
+    p["source_set"] = G_DC_PU
+    x[[I_D, I_Q, X_D, X_Q, SOURCE]], x[V_DC] = 0.0, 1.0
+
+
 @block
 def begin_tick(p: Any, command: Floats, measured: Floats, tick_s: float) -> None:
     """Set the current reference: the set point's current plus the command, within the limits."""
+    for mean in range(signals.CURRENT):
+        measured[mean] = 0.0
+    if not p.connected:
+        measured[signals.CLIPPED] = measured[signals.CLIPPED + 1] = 0.0
+        return
     p_max_mw = p.available_mw if p.energy_s else measured[signals.P_MAX_MW]
     if p.weather_driven and p.nominal_p_max_mw > 0:
         p.p_set = p.nominal_p_set * p_max_mw / p.nominal_p_max_mw
@@ -54,8 +67,6 @@ def begin_tick(p: Any, command: Floats, measured: Floats, tick_s: float) -> None
     p.ref_d, p.ref_q = active, -reactive
     measured[signals.CLIPPED] = asked_active - active
     measured[signals.CLIPPED + 1] = asked_reactive - reactive
-    for mean in range(signals.CURRENT):
-        measured[mean] = 0.0
 
 
 @block

@@ -10,8 +10,8 @@ import numpy as np
 
 from dvpp.models.lines import capacitor_current, inductor_voltage
 from dvpp.plant import grid
-from dvpp.plant.grid import GROUND
 from dvpp.plant.layout import STIFF_SOURCE, Equations, add_phasor, phasor, set_phasor
+from dvpp.plant.solver.nodes import across, carry, nodal_matrix
 from dvpp.support.arrays import Complexes, Floats
 from dvpp.support.compiled import inlined
 
@@ -24,21 +24,16 @@ class Factors(NamedTuple):
     """From the mismatch of current to the voltages' correction, with the units in place."""
 
 
+UNUSED = Factors(np.zeros(0, dtype=complex), np.zeros((0, 0)))
+
+
 def factor(equations: Equations, h_s: float, unit_admittances: Floats) -> Factors:
     """`unit_admittances` is [bus, 2, 2]: how the units' current at a bus answers its voltage."""
     s_pu = 1 / (h_s * equations.base_rad_s) + 1j
     if equations.frame_state == STIFF_SOURCE:  # No current moves its voltages.
-        return Factors(np.zeros(0, dtype=complex), np.zeros((2 * len(equations.buses),) * 2))
-    admittance = grid.admittance_matrix(equations.buses, equations.branches, s_pu)
-    nodal = np.kron(admittance.real, np.eye(2)) + np.kron(admittance.imag, [[0, -1], [1, 0]])
-    pairs = np.arange(len(nodal)).reshape(-1, 2)
-    nodal[pairs[:, :, None], pairs[:, None, :]] -= unit_admittances
+        return Factors(UNUSED.branch_admittances, np.zeros((2 * len(equations.buses),) * 2))
+    nodal = nodal_matrix(equations, s_pu, unit_admittances).dense()
     return Factors(grid.branch_admittances(equations.branches, s_pu), np.linalg.inv(nodal))
-
-
-@inlined
-def _across(vector: Floats, start: int, end: int) -> complex:
-    return phasor(vector, start) - (0j if end == GROUND else phasor(vector, end))
 
 
 @inlined
@@ -61,13 +56,11 @@ def eliminate(
     for index in range(len(equations.branches)):
         branch, pair = equations.branches[index], len(buses) + index
         i = phasor(x, pair)
-        residual = inductor_voltage(branch, _across(x, branch.start, branch.end), i, speed)
+        residual = inductor_voltage(branch, across(x, branch), i, speed)
         residual -= branch.inductance * per_h * (i - phasor(known, pair))
         change = factors.branch_admittances[index] * residual
         set_phasor(correction, pair, change)
-        add_phasor(mismatch, branch.start, -i - change)
-        if branch.end != GROUND:
-            add_phasor(mismatch, branch.end, i + change)
+        carry(mismatch, branch, i + change)
 
 
 @inlined
@@ -81,5 +74,5 @@ def solve(equations: Equations, factors: Factors, mismatch: Floats, correction: 
         correction[row] = total
     for index in range(len(equations.branches)):
         branch = equations.branches[index]
-        change = factors.branch_admittances[index] * _across(correction, branch.start, branch.end)
+        change = factors.branch_admittances[index] * across(correction, branch)
         add_phasor(correction, len(equations.buses) + index, change)

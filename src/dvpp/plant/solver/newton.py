@@ -19,7 +19,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dvpp.plant.layout import Equations, add_phasor, phasor
-from dvpp.plant.solver import network_dq
+from dvpp.plant.solver import network_dq, network_phasor
 from dvpp.plant.units import CONVERTER, GENERATOR, UnitKind
 from dvpp.support.arrays import Floats, Records
 from dvpp.support.compiled import dot, inlined
@@ -34,7 +34,8 @@ class Jacobian(NamedTuple):
 
     generators: Floats
     converters: Floats
-    network: network_dq.Factors
+    dq: network_dq.Factors = network_dq.UNUSED
+    phasors: network_phasor.Factors = network_phasor.UNUSED
 
 
 CURRENT_ROWS, VOLTAGE_ROWS, EXTRA_ROWS = 0, 2, 4
@@ -102,11 +103,17 @@ def step(
     """Correct x at this speed of the frame. Returns the sum of the corrections' squares."""
     correction, mismatch, r = scratch[0], scratch[1], scratch[2]
     shared = x, known, h_s, speed, correction, mismatch, r
-    network_dq.eliminate(equations, jacobian.network, x, known, h_s, speed, correction, mismatch)
+    if equations.on_phasors:
+        network_phasor.eliminate(equations, jacobian.phasors, x, mismatch)
+    else:
+        network_dq.eliminate(equations, jacobian.dq, x, known, h_s, speed, correction, mismatch)
     _eliminate_generators(equations.generators, jacobian.generators, *shared)
     _eliminate_converters(equations.converters, jacobian.converters, *shared)
 
-    network_dq.solve(equations, jacobian.network, mismatch, correction)
+    if equations.on_phasors:
+        network_phasor.solve(jacobian.phasors, mismatch, correction)
+    else:
+        network_dq.solve(equations, jacobian.dq, mismatch, correction)
 
     _substitute_generators(equations.generators, jacobian.generators, correction)
     _substitute_converters(equations.converters, jacobian.converters, correction)

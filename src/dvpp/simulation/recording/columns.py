@@ -2,22 +2,32 @@
 
 import numpy as np
 
-from dvpp.control.participation import Participation
-from dvpp.models.converters.curve import activation
 from dvpp.plant.outputs import Readings
 from dvpp.plant.plant import Plant
 from dvpp.results.timeseries import Columns
 from dvpp.scenario.fleet import groups
 from dvpp.simulation.plan import Plan
-from dvpp.simulation.recording.allocation import Allocation
+from dvpp.simulation.recording.aggregate import POWERS, Aggregate
+from dvpp.simulation.recording.frequency import grid_speed_pu
 from dvpp.support import signals
 from dvpp.support.arrays import Floats, Ints
-from dvpp.support.compiled import inlined, kernel
 from dvpp.support.names import CHANNELS
 
 _MOST_DEVICES_RECORDED_EACH = 50
-_activation = inlined(activation)
-_POWERS = (("p", "mw"), ("q", "mvar"))
+_BYTES_PER_NUMBER, _NOTABLE_GB = 19, 0.5
+
+
+def size_warnings(plan: Plan) -> list[str]:
+    """A large grid fills a disk sooner than its user expects."""
+    scenario = plan.scenario
+    count = len(scenario.recorded_buses()) + 2 * len(scenario.recorded_machines())
+    size_gb = count * scenario.duration_s * 1000 / scenario.record_ms * _BYTES_PER_NUMBER / 1e9
+    if size_gb < _NOTABLE_GB:
+        return []
+    return [
+        f"the buses and machines will take about {size_gb:.2g} GB of timeseries.csv. For less, "
+        "list some in record_buses and record_machines, or raise record_ms."
+    ]
 
 
 def recorded_groups(plan: Plan) -> dict[str, list[str]]:
@@ -51,13 +61,23 @@ class Tabulator:
             for name, members in recorded_groups(plan).items()
         }
         self._stores = store_groups(plan)
+        scenario, outputs = plan.scenario, plant.outputs
+        rows, index = (
+            {name: at for at, name in enumerate(scenario.machines)},
+            scenario.grid.bus_indices(),
+        )
+        self._machines = {name: rows[name] for name in scenario.recorded_machines()}
+        self._machines_in_dvpps = [
+            (rows[name], unit) for name, unit in scenario.machines.items() if unit.dvpp
+        ]
+        self._buses = {f"bus{number}.v_pu": index[number] for number in scenario.recorded_buses()}
         self._shown_by_models = {
             name: [
-                (f"{name}.{quantity}", quantity, plant.outputs[quantity].owners.index(name))
-                for model in machine.generator()
+                (f"{name}.{quantity}", quantity, outputs[quantity].owners.index(name))
+                for model in scenario.machines[name].generator()
                 for quantity in model.SHOWN
             ]
-            for name, machine in plan.scenario.machines.items()
+            for name in self._machines
         }
         self._ratings_mva = np.array([unit.rating_mva for unit in plan.scenario.devices.values()])
         shares = [[plan.shares.get((name, channel)) for channel in CHANNELS] for name in plan.rows]
@@ -67,27 +87,23 @@ class Tabulator:
         self._adapts, self._matches = (
             np.array(flags, dtype=bool).reshape(-1, 2, 2).transpose(2, 0, 1)
         )
-        self._channels = [_Channel(plan, participation) for participation in plan.participations]
+        self._channels = [Aggregate(plan, participation) for participation in plan.participations]
         self.allocations = [each.allocation for each in self._channels if each.allocation]
 
     def columns(self, ticks: Ints, readings: Readings, outputs: Floats, alive: Floats) -> Columns:
         scenario, plant, measured = self._plan.scenario, self._plant, readings.measured
         columns = {"time_s": np.round(ticks * scenario.tick_s, 9)}
-        if scenario.playback:
-            columns["grid.f_hz"] = readings["frame_speed_pu"][:, 0] * scenario.grid.frequency_hz
-        pm_changes_mw = dict.fromkeys(scenario.dvpps, np.zeros(len(ticks)))
-        for at, (name, machine) in enumerate(scenario.machines.items()):
-            pm_pu = readings["pm_pu"][:, at]
-            columns[f"{name}.f_hz"] = readings["speed_pu"][:, at] * scenario.grid.frequency_hz
-            columns[f"{name}.pm_mw"] = pm_pu * machine.rating_mva
+        if scenario.has_grid_frequency:
+            columns["grid.f_hz"] = grid_speed_pu(scenario, readings) * scenario.grid.frequency_hz
+        f_hz, pm_pu = readings["speed_pu"].T * scenario.grid.frequency_hz, readings["pm_pu"].T
+        for name, at in self._machines.items():
+            columns[f"{name}.f_hz"] = f_hz[at]
+            columns[f"{name}.pm_mw"] = pm_pu[at] * scenario.machines[name].rating_mva
             for column, quantity, owner in self._shown_by_models[name]:
                 columns[column] = readings[quantity][:, owner]
-            if machine.dvpp:
-                change_mw = (pm_pu - plant.starting_pm_pu[at]) * machine.rating_mva
-                pm_changes_mw[machine.dvpp] = pm_changes_mw[machine.dvpp] + change_mw
-        for name, v_pu in zip(plant.outputs["v_pu"].owners, readings["v_pu"].T, strict=True):
-            columns[f"{name}.v_pu"] = v_pu
-        set_points = readings["p_set_pu"], plant.q_set_pu[None]
+        v_pu = readings["v_pu"].T
+        columns |= {column: v_pu[at] for column, at in self._buses.items()}
+        set_points = readings["p_set_pu"], readings["q_set_pu"]
         for name, rows in self._groups.items():
             self._add_device(columns, name, rows, set_points, measured, outputs)
             if name in self._stores:
@@ -96,11 +112,11 @@ class Tabulator:
             if len(rows) == 1:
                 columns[f"{name}.v_dc_pu"] = readings["v_dc_pu"][:, rows[0]]
         for channel in self._channels:
-            channel.add(columns, measured, outputs, alive, self._ratings_mva)
-            if channel.index == 0:
-                columns[f"{channel.participation.dvpp}.dp_mw"] += pm_changes_mw[
-                    channel.participation.dvpp
-                ]
+            channel.add(columns, measured, outputs, alive, plant.connected_devices)
+        for at, machine in self._machines_in_dvpps:
+            if plant.connected_machines[at] and f"{machine.dvpp}.dp_mw" in columns:
+                change_pu = pm_pu[at] - plant.starting_pm_pu[at]
+                columns[f"{machine.dvpp}.dp_mw"] += change_pu * machine.rating_mva
         return columns
 
     def _add_device(
@@ -113,7 +129,7 @@ class Tabulator:
         outputs: Floats,
     ) -> None:
         ratings_mva = self._ratings_mva[rows]
-        for channel, (power, unit) in enumerate(_POWERS):
+        for channel, (power, unit) in enumerate(POWERS):
             set_pu = set_points[channel][:, rows]
             power_pu = set_pu + measured[:, rows, signals.POWER + channel]
             columns[f"{name}.{power}_{unit}"] = (power_pu * ratings_mva).sum(axis=1)
@@ -130,79 +146,3 @@ class Tabulator:
                 columns[f"{name}.theta_{label}"] = outputs[:, rows, signals.THETA + channel].sum(
                     axis=1
                 )
-
-
-class _Channel:
-    """One channel of one DVPP, as a whole."""
-
-    def __init__(self, plan: Plan, participation: Participation) -> None:
-        self.participation, self.index = participation, CHANNELS.index(participation.channel)
-        self._members = np.array(
-            [plan.rows[name] for name in plan.scenario.members(participation.dvpp)]
-        )
-        self._lowpass = np.array([plan.rows[name] for name in participation.lowpass], dtype=int)
-        self._rating_mva = plan.scenario.dvpps[participation.dvpp].rating_mva
-        self.allocation = Allocation(plan, participation) if participation.lowpass else None
-        # The trapezoidal rule suits a filter whose input and output are means over the tick.
-        desired, tick_s = participation.desired(), plan.scenario.tick_s
-        half_step, identity = desired.a * tick_s / 2, np.eye(len(desired.a))
-        self._a = np.linalg.solve(identity - half_step, identity + half_step).astype(np.float64)
-        self._b = np.linalg.solve(identity - half_step, desired.b * tick_s).astype(np.float64)
-        self._c, self._state = desired.c[0].copy(), np.zeros((2, len(self._b)))
-
-    def add(
-        self,
-        columns: Columns,
-        measured: Floats,
-        outputs: Floats,
-        alive: Floats,
-        ratings_mva: Floats,
-    ) -> None:
-        participation, index, members, lowpass = (
-            self.participation,
-            self.index,
-            self._members,
-            self._lowpass,
-        )
-        power, unit = _POWERS[index]
-        given_mva = measured[:, members, signals.POWER + index] * ratings_mva[members]
-        columns[f"{participation.dvpp}.d{power}_{unit}"] = given_mva.sum(axis=1)
-        # All of a DVPP's devices are on one bus, so their measurements are the same.
-        signal = measured[:, members[0], signals.GRID + index].copy()
-        _filter_means(self._a, self._b, self._c, self._state, signal, *participation.curve.bounds())
-        columns[f"{participation.dvpp}.d{power}_des_{unit}"] = signal * self._rating_mva
-        theta = outputs[:, lowpass, signals.THETA + index]
-        if participation.lowpass or participation.machine_share:
-            columns[f"{participation.dvpp}.theta_sum_{participation.channel}"] = (
-                participation.machine_share + theta.sum(axis=1)
-            )
-        if self.allocation:
-            p_max_mw = measured[:, lowpass, signals.P_MAX_MW]
-            columns[f"{participation.dvpp}.allocation_error_{participation.channel}"] = (
-                self.allocation.error(columns["time_s"], theta, p_max_mw, alive[lowpass])
-            )
-
-
-@kernel
-def _filter_means(
-    a: Floats,
-    b: Floats,
-    c: Floats,
-    state: Floats,
-    signal: Floats,
-    deadband: float,
-    lowest: float,
-    highest: float,
-) -> None:
-    """Replace the deviation's means over each tick by those of the response."""
-    old, new = state[0], state[1]
-    for tick in range(len(signal)):
-        mean, w = 0.0, _activation(signal[tick], deadband, lowest, highest)
-        for i in range(len(b)):
-            new[i] = b[i] * w
-            for j in range(len(b)):
-                new[i] += a[i, j] * old[j]
-            mean += c[i] * (old[i] + new[i]) / 2
-        for i in range(len(b)):
-            old[i] = new[i]
-        signal[tick] = mean

@@ -38,7 +38,8 @@ class DivergenceWatch:
                     first, (int(row), valid.wording.format(owners[owner], values[row, owner]))
                 )
         sound_pu, (low_pu, high_pu) = readings["v_pu"][: first[0]], _USUAL_VOLTAGE_PU
-        self._unusual_ticks += ((sound_pu < low_pu) | (sound_pu > high_pu)).sum(axis=0)
+        is_unusual = ((sound_pu < low_pu) | (sound_pu > high_pu)) & ~self._plant.dead_buses
+        self._unusual_ticks += is_unusual.sum(axis=0)
         return first
 
     def _slip(self, readings: Readings) -> Floats:
@@ -46,6 +47,7 @@ class DivergenceWatch:
         speeds_pu = np.hstack([readings["speed_pu"], 1 + readings.measured[:, :, signals.GRID]])
         turns_per_tick = self._scenario.tick_s * self._scenario.grid.frequency_hz
         ahead_turns = (speeds_pu - readings["frame_speed_pu"]) * turns_per_tick
+        ahead_turns *= np.append(self._plant.connected_machines, self._plant.connected_devices)
         turns: Floats = self._slip_turns + ahead_turns.cumsum(axis=0)
         self._slip_turns = turns[-1]
         return turns

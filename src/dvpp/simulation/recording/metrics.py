@@ -6,23 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from dvpp.agents.host import Traffic
+from dvpp.plant.outputs import Readings
 from dvpp.results.timeseries import Columns
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.recording.allocation import SETTLED_ERROR, Allocation
 from dvpp.simulation.recording.delivery import Delivery
+from dvpp.simulation.recording.frequency import Frequency
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
 
-_ROCOF_WINDOW_S = 0.5
 Metrics = dict[str, float | None]
-
-
-def frequency_column(plan: Plan) -> str:
-    """The grid's frequency: that which is played back, or else that of the largest machine."""
-    if plan.played:
-        return "grid.f_hz"
-    machines = plan.scenario.machines
-    return f"{max(machines, key=lambda name: machines[name].rating_mva)}.f_hz"
 
 
 class Meter:
@@ -30,11 +23,7 @@ class Meter:
 
     def __init__(self, plan: Plan, allocations: Sequence[Allocation]) -> None:
         scenario = plan.scenario
-        self._tick_s, self._nominal_hz = scenario.tick_s, scenario.grid.frequency_hz
-        self._frequency = frequency_column(plan)
-        starting_pu = plan.played.speeds_pu(np.zeros(1))[0] if plan.played else 1.0
-        window = max(1, round(_ROCOF_WINDOW_S / self._tick_s))
-        self._recent_hz = np.full(window, starting_pu * self._nominal_hz)
+        self._tick_s, self._frequency = scenario.tick_s, Frequency(plan)
         self._values: Metrics = {}
         self._squares = {"mw": 0.0, "mvar": 0.0}
         self._ticks = self._ticks_at_limit = self._ticks_at_bound = 0
@@ -46,9 +35,10 @@ class Meter:
         }
         self.reached_bound = np.zeros(len(plan.rows), dtype=bool)
 
-    def add(self, columns: Columns, measured: Floats, outputs: Floats) -> None:
+    def add(self, columns: Columns, readings: Readings, outputs: Floats, has_tripped: bool) -> None:
+        measured = readings.measured
         self._ticks += len(measured)
-        self._add_frequency(columns[self._frequency])
+        self._frequency.add(readings, has_tripped)
         for dvpp, delivery in self._deliveries.items():
             delivery.add(columns[f"{dvpp}.dp_mw"], columns[f"{dvpp}.dp_des_mw"])
         for power, unit in (("dp", "mw"), ("dq", "mvar")):
@@ -81,6 +71,7 @@ class Meter:
     def metrics(self, traffic: Traffic) -> Metrics:
         return {
             **self._verdict(),
+            **self._frequency.metrics,
             **self._values,
             "time_at_limits_s": round(self._ticks_at_limit * self._tick_s, 9),
             "time_at_theta_bound_s": round(self._ticks_at_bound * self._tick_s, 9),
@@ -100,15 +91,6 @@ class Meter:
             "tracking_error_mj": max(each.missed_mj for each in deliveries),
             "delivered_fraction": max(asked, key=_distance_from_one) if asked else None,
         }
-
-    def _add_frequency(self, f_hz: Floats) -> None:
-        window, nominal_hz = len(self._recent_hz), self._nominal_hz
-        extremes_hz = [self._values.get("f_extreme_hz") or nominal_hz, f_hz.min(), f_hz.max()]
-        self._values["f_extreme_hz"] = float(max(extremes_hz, key=lambda f: abs(f - nominal_hz)))
-        joined_hz = np.concatenate([self._recent_hz, f_hz])
-        steepest_hz = np.abs(f_hz - joined_hz[:-window]).max()
-        self._raise("rocof_max_hz_per_s", steepest_hz / (window * self._tick_s))
-        self._values["f_final_hz"], self._recent_hz = float(f_hz[-1]), joined_hz[-window:]
 
     def _add_allocation(self, columns: Columns) -> None:
         if not self._allocations:

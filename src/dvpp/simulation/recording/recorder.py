@@ -30,7 +30,7 @@ class Recorder:
             Meter(plan, self._tabulator.allocations),
             DivergenceWatch(plan, plant),
         )
-        self.room, self.ratings = RoomWatch(plan), RatingWatch(plan, plant)
+        self.room, self.ratings = RoomWatch(plan), RatingWatch(plan, plant.starting_pm_pu)
         self.stores = StoreWatch(plan)
         self.alive = np.ones(len(plan.rows))
         """Flush before changing it."""
@@ -64,13 +64,15 @@ class Recorder:
         self.next_tick += count
         if count:
             readings, outputs = self._plant.named(self._readings[:count]), self._outputs[:count]
-            columns = self._tabulator.columns(ticks, readings, outputs, self.alive)
-            self.meter.add(columns, readings.measured, outputs)
+            alive = self.alive * self._plant.connected_devices
+            columns = self._tabulator.columns(ticks, readings, outputs, alive)
+            self.meter.add(columns, readings, outputs, self._plant.has_tripped)
             self.room.add(readings.measured, outputs)
             self.ratings.add(readings)
             self.stores.add(readings)
             every = self._scenario.ticks_per_row
-            rows = {name: values[-ticks[0] % every :: every] for name, values in columns.items()}
+            kept = slice(int(-ticks[0] % every), None, every)
+            rows = {name: values[kept] for name, values in columns.items()}
             for sink in self._sinks:
                 sink(rows)
         if failure:
