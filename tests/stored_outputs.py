@@ -22,6 +22,7 @@ FOLDER = Path(__file__).parent / "stored"
 CASES = {
     **{name: (name, {}) for name in ("nine-bus", "case1", "case2", "case3", "fleet")},
     **{name: (name, {}) for name in ("case2-cloud", "case2-load", "case2-weather")},
+    **{name: (name, {}) for name in ("two-area-grid", "two-area")},
     **{
         f"case2-weather-{rule}": (
             "case2-weather",
