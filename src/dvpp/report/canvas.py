@@ -14,7 +14,7 @@ from dvpp.formats import TIMESERIES_FILE
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
 TARGET: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9}
-_MOST_PLOTTED_ROWS = 12_000
+_LEAST_PLOTTED_ROWS, _MOST_PLOTTED_ROWS, _MOST_PLOTTED_NUMBERS = 400, 12_000, 3_000_000
 
 
 class _Figure(Figure):
@@ -76,10 +76,12 @@ def span_at_least(axes: Axes, span: float) -> None:
 
 
 def read_for_plotting(folder: Path) -> pd.DataFrame:
-    """A long run is thinned, to keep the report small."""
+    """A long run, or one with many columns, is thinned, to keep the report small and quick."""
     path = folder / TIMESERIES_FILE
     with path.open("rb") as file:
-        stride = 1 + sum(1 for _ in file) // _MOST_PLOTTED_ROWS
+        rows = _MOST_PLOTTED_NUMBERS // (file.readline().count(b",") + 1)
+        rows = min(max(rows, _LEAST_PLOTTED_ROWS), _MOST_PLOTTED_ROWS)
+        stride = 1 + (1 + sum(1 for _ in file)) // rows
     skipped = (lambda line: line > 0 and (line - 1) % stride > 0) if stride > 1 else None
     return pd.read_csv(path, index_col="time_s", skiprows=skipped)
 

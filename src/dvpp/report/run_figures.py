@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from dvpp.control.participation import Participation
 from dvpp.models.converters.operating_range import OperatingRanges
 from dvpp.report.canvas import TARGET, colour, finish, having, new_figure, span_at_least
+from dvpp.report.grid_figure import grid_figure
 from dvpp.scenario.events import crashed_or_restarted
 from dvpp.simulation.plan import Plan
 from dvpp.simulation.recording.columns import recorded_groups
@@ -26,24 +27,7 @@ class RunFigures:
         self._groups = recorded_groups(plan)
 
     def frequency(self) -> Figure:
-        figure, [[left, right]] = new_figure(1, 2, 2.6)
-        scenario = self._plan.scenario
-        for at, name in enumerate(
-            having(self._frame, ["grid", *scenario.machines], "f_hz")[:_MOST_LINES]
-        ):
-            left.plot(self._frame[f"{name}.f_hz"], color=colour(at), label=name, linewidth=1.2)
-        buses = [dvpp.bus for dvpp in scenario.dvpps.values()]
-        for at, bus in enumerate(
-            list(dict.fromkeys(buses or (m.bus for m in scenario.machines.values())))[:_MOST_LINES]
-        ):
-            right.plot(
-                self._frame[f"bus{bus}.v_pu"], color=colour(at), label=f"bus {bus}", linewidth=1.2
-            )
-        finish(left, "Frequency, Hz")
-        finish(right, "Voltage, pu")
-        span_at_least(left, 0.002)
-        span_at_least(right, 0.002)
-        return figure
+        return grid_figure(self._plan.scenario, self._frame)
 
     def devices(self) -> Figure | None:
         return self._for_each(self._plan.participations, self._draw_devices)
@@ -174,6 +158,9 @@ class RunFigures:
         for event in sorted(self._plan.scenario.events, key=lambda event: event.at_s):
             if crashed_or_restarted(event) == name:
                 running[running.index >= event.at_s] = float(event.type == "restart")
+        for event in self._plan.scenario.events:
+            if event.type == "trip" and event.device == name:
+                running[running.index >= event.at_s] = 0.0
         return running
 
 

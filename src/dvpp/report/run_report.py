@@ -57,11 +57,9 @@ def run_report(source: Source, plan: Plan, folder: Path, summary: Mapping[str, A
         ),
     ]
     rule = scenario.adaptation.rule.rpartition(":")[2]
-    lead = [
-        source.description,
-        f"Rule: {rule}. {plan.rule.summary} {network_sentence(scenario)}",
-        PRIMER,
-    ]
+    lead = [source.description]
+    if scenario.dvpps:
+        lead += [f"Rule: {rule}. {plan.rule.summary} {network_sentence(scenario)}", PRIMER]
     metrics = Section(
         "Metrics",
         rows=metric_rows(summary["metrics"]),
@@ -101,4 +99,6 @@ def events_section(scenario: Scenario) -> list[Section]:
 
 
 def _plain(value: object) -> str:
-    return " and ".join(value) if isinstance(value, list) else str(value).removesuffix(".0")
+    if isinstance(value, list):
+        return " and ".join(map(str, value))
+    return str(value).removesuffix(".0")
