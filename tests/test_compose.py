@@ -8,11 +8,23 @@ import time
 import certificates
 import containers
 import pytest
+import small_grid
 import yaml
 from browser import chromium, cut_the_pv_off_and_send_a_cloud
 from containers import Project
 from gate import Gate
-from support import ROOT, assert_same_numbers, cli, free_port, latest, page_state, sh, wait_for
+from support import (
+    ROOT,
+    assert_same_numbers,
+    cli,
+    free_port,
+    latest,
+    on_grid,
+    page_state,
+    sh,
+    trip,
+    wait_for,
+)
 
 import dvpp
 from dvpp.deploy.compose import Stack
@@ -185,3 +197,17 @@ def test_a_secure_batch_stack_gives_the_local_numbers_through_a_broker_restart(
                 ["docker", "exec", *login, *guess], capture_output=True, text=True, timeout=90
             )
             assert "refused the login" in done.stderr
+
+
+@pytest.mark.compose
+def test_a_grid_from_files_runs_in_containers(tools, checkout, tmp_path):
+    changes = {"dvpps.park.replaces": "gen2-1", "deployment.processes": 1}
+    scenario = on_grid(small_grid.written(), trip(device="park-pv"), **changes)
+    scenario.save("imported.toml")
+    cli("compose", "imported.toml", "--batch", "--out", "stack")
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(checkout / name, "stack")
+    with Project(tmp_path / "stack", tools) as project:
+        project("up", "--detach")
+        folder = project.results(tmp_path / "copied")
+        assert_same_numbers(folder, project.run_here(scenario, tmp_path))

@@ -7,6 +7,7 @@ import time
 
 import pytest
 from browser import chromium, cut_the_pv_off_and_send_a_cloud, find
+from selenium.webdriver.support.select import Select
 from support import assert_same_numbers, cli, free_port, latest, page_state, wait_for
 
 import dvpp
@@ -54,6 +55,25 @@ def test_the_page_breaks_the_run_and_the_run_replays(processes):
             "link_up",
         )
     ]
+
+
+def test_trips_come_from_the_page_and_from_inject_and_replay(processes):
+    calm = ["--set", "events=[]", "--set", "adaptation.rule=consensus"]
+    run, address = processes.start_live("run", "two-area", *calm, "--forever", "--out", "out")
+    with chromium(address) as page:
+        parts = Select(find(page, "#trip select"))
+        parts.select_by_visible_text("1 – 5, circuit 1")
+        find(page, "#trip button").click()
+        wait_for(lambda: "splits the grid" in find(page, "#error").text, "the refusal")
+        parts.select_by_visible_text("pv")
+        find(page, "#trip button").click()
+        wait_for(lambda: "trip, device pv" in find(page, "#events").text, "the trip to show")
+        page.get_log("browser")  # It has the refusal.
+    cli("inject", "trip", "branch=7,8", "circuit=2", "--page", address)
+    cli("inject", "trip", "machine=g1", "--page", address)
+    assert "twice" in cli("inject", "trip", "machine=g1", "--page", address, status=2).stderr
+    wait_for(lambda: latest(address, "grid.f_hz") < 59.9, "the frequency to fall")
+    assert stop_and_replay(run, processes) == ["trip"] * 3
 
 
 def test_real_crashes_are_survived_and_replayed(mosquitto, processes):

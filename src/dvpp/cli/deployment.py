@@ -113,7 +113,7 @@ def compose(
 
 def inject(
     kind: Annotated[
-        str, Argument(metavar="TYPE", help="An event type, such as link_down or load.")
+        str, Argument(metavar="TYPE", help="An event type, such as link_down, load or trip.")
     ],
     keys: Annotated[
         list[str] | None, Argument(metavar="KEY=VALUE...", help="Its keys, as in between=wind,pv.")
@@ -128,9 +128,12 @@ def inject(
 ) -> None:
     """Send an event to a live run."""
     from dvpp.live.client import default_page, send_event
+    from dvpp.scenario.layers import parse_value
 
     values = {"type": kind, **o.parse_changes(keys, "inject")}
     for key, text in (o.key_and_text(pair, "inject") for pair in keys or []):
         if key in ("between", "agents") and not isinstance(values[key], list):
             values[key] = [name.strip() for name in text.split(",")]
+        elif key == "branch" and not isinstance(values[key], list):
+            values[key] = [parse_value(bus.strip()) for bus in text.split(",")]
     print(f"Applied {kind} at {send_event(page or default_page(), values)['at_s']:g} s.")

@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from dvpp.errors import InputError
-from dvpp.network.graphs import check_link
+from dvpp.network.graphs import check_link, fault_type
 from dvpp.results.timeseries import Columns
-from dvpp.scenario.checks import check_shedding
 from dvpp.scenario.events import Event, described
+from dvpp.scenario.grid_checks import check_shedding
 from dvpp.scenario.loading import parse_event
+from dvpp.scenario.schema import Scenario
+from dvpp.scenario.trips import check_trips
 from dvpp.simulation.engine import Engine
 from dvpp.simulation.link_states import LinkMonitor
 from dvpp.simulation.plan import Plan
@@ -25,6 +27,16 @@ _REFRESH_S = 0.2
 WINDOW_S = 60.0
 _SHOWN_PERIOD_S = 0.05
 _SHOWN_EVENTS = 8
+_MOST_SHOWN_BUSES, _SHOWN_MACHINES = 500, 6
+
+
+def _hidden_in_a_large_grid(scenario: Scenario) -> set[str]:
+    """The buses, and all but the largest machines. Their columns would swamp the page."""
+    buses, machines = scenario.recorded_buses(), scenario.recorded_machines()
+    if len(buses) <= _MOST_SHOWN_BUSES:
+        return set()
+    machines.sort(key=lambda name: -scenario.machines[name].rating_mva)
+    return {*(f"bus{bus}" for bus in buses), *machines[_SHOWN_MACHINES:]}
 
 
 class Live:
@@ -40,6 +52,7 @@ class Live:
         self._ticks_per_refresh = max(1, round(_REFRESH_S / plan.scenario.tick_s))
         self._stretches: deque[Columns] = deque(maxlen=math.ceil(WINDOW_S / _REFRESH_S))
         self._state: dict[str, Any] = {"running": False}
+        self._hidden = _hidden_in_a_large_grid(plan.scenario)
 
     def submit(self, values: dict[str, Any]) -> "Future[Event]":
         """Apply an event at the next tick. The result carries its time."""
@@ -61,7 +74,8 @@ class Live:
     def show(self, rows: Columns) -> None:
         every = max(1, round(_SHOWN_PERIOD_S * 1000 / self.plan.scenario.record_ms))
         if len(rows["time_s"]):
-            self._stretches.append({name: values[::every].copy() for name, values in rows.items()})
+            shown = (name for name in rows if name.partition(".")[0] not in self._hidden)
+            self._stretches.append({name: rows[name][::every].copy() for name in shown})
 
     async def attend(self, engine: Engine, tick: int, save_events: Callable[[], None]) -> None:
         # Deadlines count from the start, so a late tick does not delay the ones after it.
@@ -84,9 +98,12 @@ class Live:
                 continue
             try:
                 timed = event.model_copy(update={"at_s": time_s})
+                timeline = [*engine.applied, *engine.pending, timed]
                 if timed.type == "load":
-                    check_shedding([*engine.applied, *engine.pending, timed], self.plan.scenario)
-                engine.transport.require_support(timed.type)
+                    check_shedding(timeline, self.plan.scenario)
+                elif timed.type == "trip":
+                    check_trips(timeline, self.plan.scenario)
+                engine.transport.require_support(fault_type(timed))
                 engine.inject(timed)
                 answer.set_result(timed)
             except InputError as error:

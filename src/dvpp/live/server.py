@@ -15,9 +15,11 @@ from typing import Any
 import msgspec
 
 from dvpp.errors import InputError
+from dvpp.grids.topology import circuits
 from dvpp.live.control import WINDOW_S, Live
 from dvpp.live.listener import Listener, listen
 from dvpp.network.graphs import node_places
+from dvpp.scenario.schema import Scenario
 from dvpp.simulation.recording.columns import recorded_groups
 
 _PAGE = Path(__file__).parent / "page"
@@ -123,6 +125,7 @@ class _Handler(BaseHTTPRequestHandler):
             "agents": list(plan.graph),
             "places": node_places(plan.graph),
             "buses": [] if scenario.playback else [bus.number for bus in scenario.grid.buses],
+            "trips": _trips(scenario),
             "capacities_mw": {n: d.p_max_mw for n, d in scenario.devices.items() if d.p_max_mw},
             "sunlit": [name for name, device in scenario.devices.items() if device.kind == "pv"],
         }
@@ -142,6 +145,20 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Cache-Control", "no-store")
         self.end_headers()
         self.wfile.write(body)
+
+
+def _trips(scenario: Scenario) -> dict[str, dict[str, dict[str, Any]]]:
+    """For each kind of thing that can trip: the keys of its event, by its label."""
+    by_size = sorted(scenario.machines, key=lambda name: -scenario.machines[name].rating_mva)
+    ends = [[branch.from_bus, branch.to_bus] for branch in scenario.grid.branches]
+    return {
+        "machine": {name: {"machine": name} for name in by_size},
+        "branch": {
+            f"{buses[0]} – {buses[1]}, circuit {circuit}": {"branch": buses, "circuit": circuit}
+            for buses, circuit in zip(ends, circuits(scenario.grid), strict=True)
+        },
+        "device": {name: {"device": name} for name in scenario.devices},
+    }
 
 
 def _files() -> dict[str, tuple[Path, str]]:

@@ -49,6 +49,11 @@ function buildForms() {
   fill("load", "bus", setup.buses, (bus) => `bus ${bus}`);
   if (!setup.buses.length) byId("load").style.display = "none"; // A stiff source ignores loads.
   fill("agent", "agent", setup.agents);
+  for (const [kind, parts] of Object.entries(setup.trips).filter(([, each]) => Object.keys(each).length)) {
+    const group = add(byId("trip").elements.part, "optgroup", { label: kind });
+    for (const [label, keys] of Object.entries(parts)) add(group, "option", { value: JSON.stringify(keys) }, label);
+  }
+  onSubmit("trip", (form) => ({ type: "trip", ...JSON.parse(form.part.value) }));
   onSubmit("quality", (form) => ({
     type: "link_quality", delay_ms: +form.delay.value, loss: form.loss.value / 100,
     ...(form.link.value ? { between: JSON.parse(form.link.value) } : {}),
