@@ -1,6 +1,9 @@
 """Print the errors that docs/validation.md reports. The tests hold them to their tolerances."""
 
+import contextlib
+import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +13,8 @@ from dvpp.experiments.observer import Observer
 from dvpp.experiments.paper import paper
 from dvpp.experiments.run import Options
 
-TRACES = Path(__file__).parent.parent / "tests/reference"
+TESTS = Path(__file__).absolute().parent.parent / "tests"
+TRACES = TESTS / "reference"
 
 
 def traces() -> None:
@@ -22,6 +26,23 @@ def traces() -> None:
             error = (ours.loc[wanted.index, wanted.columns] - wanted).abs()
             f_mhz, v_pu = 1000 * error.pop("sg1.f_hz").max(), error.pop("bus3.v_pu").loc[5.5:].max()
             print(f"| `{name}` | {f_mhz:.3f} | {error.loc[5.5:].max().max():.3f} | {v_pu:.5f} |")
+
+
+def public_grids() -> None:
+    sys.path.append(str(TESTS))
+    import andes_traces
+
+    print("| Trace | f, mHz | Voltage, pu |\n|---|---|---|")
+    quiet = warnings.catch_warnings(action="ignore")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quiet:
+        for name in andes_traces.EVENTS:
+            print("| `{}` | {:.3f} | {:.6f} |".format(name, *andes_traces.errors(name)))
+    for equations in ("stock", "same-conventions"):
+        print(f"nine-bus, {equations}: {andes_traces.nine_bus_error_mhz(equations):.2f} mHz")
+    for name in ("case2-load", "case2-cloud"):
+        dq, phasor = (dvpp.run(dvpp.load(name, {"grid.model": m})) for m in ("dq", "phasor"))
+        apart_hz = (dq.timeseries - phasor.timeseries).filter(regex="^sg.*f_hz").abs().max().max()
+        print(f"{name}: the networks differ by {1000 * apart_hz:.2f} mHz")
 
 
 def step_and_rest() -> None:
@@ -55,6 +76,7 @@ def robust() -> None:
 
 
 traces()
+public_grids()
 print(dvpp.design("case2").table.to_string())
 step_and_rest()
 consensus()

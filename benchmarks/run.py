@@ -1,4 +1,4 @@
-"""Run dvpp beside DPsim, HERMESS and HELICS, and print the ratios. Linux only.
+"""Run dvpp beside ANDES, DPsim, HERMESS and HELICS, and print the ratios. Linux only.
 
     make benchmark            everything
     python benchmarks/run.py loop fleet --repeats 5
@@ -25,10 +25,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import tomli_w
+
 HERE = Path(__file__).absolute().parent
 DVPP = [sys.executable, "-m", "dvpp"]
 CONSENSUS = ["case2-cloud", "--set=adaptation.rule=consensus", "--set=network.delay_ms=100"]
 BAD_NETWORK = [f"--set=network.{pair}" for pair in ("delay_ms=200", "jitter_ms=100", "loss=0.3")]
+WECC_TRIP = "gen10-1"
 SIDES = """\
 dvpp     case II: dq with dynamic lines at 1 ms, two eighth-order machines with controls, five
          converters, five agents and their links; every tick is recorded and measured
@@ -36,6 +39,7 @@ DPsim    nine buses, dynamic phasors at 1 ms, three fourth-order machines; no co
          converters, agents or recording
 HERMESS  nine buses, dq with dynamic lines, variable step, two sixth-order machines with controls,
          one converter; no agents, and no file written
+ANDES    the same WECC files and trip, at its default step of 1/30 s; no file written
 HELICS   six federates on ZeroMQ that exchange as many numbers as our tick; no model
 """
 
@@ -76,7 +80,8 @@ class Bench:
         summary = self.dvpp(*arguments).summary
         return summary["simulated_s"] / summary["timing"]["loop_s"]
 
-    def peer(self, name: str) -> Outcome:
+    def peer(self, name: str, job: dict[str, Any] | None = None) -> Outcome:
+        """Without a job, it is given the nine-bus case."""
         python = self.peers / "bin/python"
         if not (self.peers / "installed").exists():
             self.call([sys.executable, "-m", "venv", str(self.peers)])
@@ -84,8 +89,8 @@ class Bench:
                 [str(python), "-m", "pip", "install", "-r", str(HERE / "peers/requirements.txt")]
             )
             (self.peers / "installed").touch()
-        case = json.dumps(tomllib.loads(self.call([*DVPP, "show", "nine-bus"]).text))
-        return self.call([str(python), str(HERE / f"peers/run_{name}.py")], case)
+        job = job or tomllib.loads(self.call([*DVPP, "show", "nine-bus"]).text)
+        return self.call([str(python), str(HERE / f"peers/run_{name}.py")], json.dumps(job))
 
     def peer_rate(self, name: str) -> float:
         return float(re.findall(r"rate ([\d.]+)", self.peer(name).text)[0])
@@ -133,6 +138,36 @@ def ticks(bench: Bench) -> Iterator[str]:
             lambda: bench.peer_rate("helics"),
         )
     yield f"Ticks a second: dvpp {ours:.0f}, HELICS {theirs:.0f}: {ours / theirs:.2f} × HELICS"
+
+
+def grids(bench: Bench) -> Iterator[str]:
+    sys.path.append(str(HERE.parent / "tests"))
+    import public_grids
+
+    def with_a_trip(grid: dict[str, str], machine: str) -> Outcome:
+        events = [{"at_s": 1, "type": "trip", "machine": machine}]
+        scenario = {"duration_s": 20, "events": events, "grid": grid}
+        (bench.scratch / "grid.toml").write_text(tomli_w.dumps(scenario))
+        return bench.dvpp("grid.toml")
+
+    wecc, rounds = public_grids.psse("wecc", bench.scratch), []
+    for _ in range(bench.repeats + 1):  # The first round warms both sides' caches.
+        ours, theirs = (
+            with_a_trip(wecc, WECC_TRIP),
+            bench.peer("andes", wecc | {"machine": WECC_TRIP}),
+        )
+        their_loop_s = float(re.findall(r"loop ([\d.]+)", theirs.text)[0])
+        rounds.append((ours.summary["timing"]["loop_s"], their_loop_s, ours.wall_s, theirs.wall_s))
+    times_s = [statistics.median(each) for each in zip(*rounds[1:], strict=True)]
+    for what, (our_s, their_s) in (("loop", times_s[:2]), ("whole command", times_s[2:])):
+        yield f"WECC, {what}: dvpp {our_s:.2f} s, ANDES {their_s:.2f} s: {their_s / our_s:.1f} ×"
+    for case, machine in (("case2383wp", "gen18-1"), ("case13659pegase", "gen1-1")):
+        outcome = with_a_trip(public_grids.matpower(case, bench.scratch), machine)
+        loop_s = outcome.summary["timing"]["loop_s"]
+        yield (
+            f"{case}: {20 / loop_s:.1f} × real time, {outcome.wall_s - loop_s:.1f} s outside the "
+            f"loop, {outcome.memory_mb:.0f} MB"
+        )
 
 
 def fleet(bench: Bench) -> Iterator[str]:
@@ -194,7 +229,8 @@ def start(bench: Bench) -> Iterator[str]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (loop, command, ticks, fleet, memory, reading, start)}
+    every = (loop, command, ticks, grids, fleet, memory, reading, start)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
