@@ -17,6 +17,7 @@ from dvpp.support.limits import MAX_TIME_CONSTANTS
 from dvpp.support.names import CHANNELS
 
 _SHARE_TOLERANCE = 1e-3
+_MOST_OWN_DESIGNS = 8
 # A device can carry the share that exhausts it at full activation, or else at this
 # deviation: 0.2 Hz in a 50 Hz grid.
 _FULL_RESPONSE_AT_PU = 0.004
@@ -40,6 +41,8 @@ class Participation:
         self._full_response_at_pu = (
             self.curve.span_pu if self.curve.full_at_pu else _FULL_RESPONSE_AT_PU
         )
+        self._needed_mva = abs(t_des.dc_gain) * self._full_response_at_pu * self._plant.rating_mva
+        self._shares_designs = scenario.share_designs
         self._static = scenario.adaptation.participation == "static"
         self._devices = scenario.members(dvpp)
         self._machines = {
@@ -63,6 +66,7 @@ class Participation:
         self.group_count = len(self._group_taus_s)
         self.machine_share = self._machine_share()
         self.target = max(1 - self.machine_share, 0.0) if self.lowpass else 0.0
+        self._lowpass_references: dict[float, System] = {}
         self._check()
 
     def adapts(self, device: str) -> bool:
@@ -70,10 +74,20 @@ class Participation:
 
     def theta_max(self, device: str) -> float:
         """The upper end of a low-pass device's θ, in its design and in a run."""
+        most_mva = self._most_mva(device)
+        at_1_mva = max(self._needed_mva, self._common_size_mva or most_mva)
+        return self._devices[device].theta_max(self.channel) or most_mva / at_1_mva
+
+    def _most_mva(self, device: str) -> float:
         unit = self._devices[device]
-        most_mva = (unit.p_max_mw if self.channel == "fp" else None) or unit.rating_mva
-        needed_mva = abs(self._t_des.dc_gain) * self._full_response_at_pu * self._plant.rating_mva
-        return unit.theta_max(self.channel) or most_mva / max(needed_mva, most_mva)
+        return (unit.p_max_mw if self.channel == "fp" else None) or unit.rating_mva
+
+    @cached_property
+    def _common_size_mva(self) -> float | None:
+        """With a bound of 1 each size would need its own design. Many grow from the least one's."""
+        sizes_mva = {self._most_mva(name) for name in self.lowpass}
+        at_1 = sum(size_mva > self._needed_mva for size_mva in sizes_mva)
+        return min(sizes_mva) if self._shares_designs and at_1 > _MOST_OWN_DESIGNS else None
 
     def group(self, device: str) -> int:
         return self._group_taus_s.index(self._tau_s(device)) if self.followers else 0
@@ -108,8 +122,7 @@ class Participation:
         The parameter of a low-pass device is its θ; those of a follower are the group sums.
         """
         if self.adapts(device):
-            diagram = Diagram()
-            return diagram.system(self._lowpass(diagram, self._tau_s(device)))
+            return self._lowpass_reference(self._tau_s(device))
         alike, system = self._follower_references[self._stage(device)]
         return system._replace(c=system.c * self._devices[device].rating_mva / alike)
 
@@ -179,6 +192,12 @@ class Participation:
         if self._devices[device].role(self.channel) == "highpass":
             return 0.0, 0
         return self._tau_s(device), self._devices[device].band_order
+
+    def _lowpass_reference(self, tau_s: float) -> System:
+        if tau_s not in self._lowpass_references:
+            diagram = Diagram()
+            self._lowpass_references[tau_s] = diagram.system(self._lowpass(diagram, tau_s))
+        return self._lowpass_references[tau_s]
 
     def _lowpass(self, diagram: Diagram, tau_s: float) -> list[Floats]:
         t_des = self._filter_t_des(diagram)

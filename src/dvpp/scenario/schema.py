@@ -98,6 +98,7 @@ class Scenario(Table):
     record_devices: Literal["auto", "each", "groups"] = "auto"
     record_buses: list[BusNumber] | None = None
     record_machines: list[Name] | None = None
+    share_designs: bool = True
     seed: Annotated[int, Field(ge=0)] = 1
     adaptation: Adaptation = Field(default_factory=Adaptation)
     network: Network = Field(default_factory=Network)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dvpp.errors import InputError
-from dvpp.formats import StoredFormat
+from dvpp.formats import SCENARIO_FILE, StoredFormat
 from dvpp.readers.text import decode, garbled_line, read_bytes
 from dvpp.support.limits import MAX_SCENARIO_MB
 
@@ -25,7 +25,10 @@ def read_toml(path: Path, stored: StoredFormat, file_name: str) -> dict[str, Any
     version = values.get("format_version", 1)
     if type(version) is not int or version < 1:  # The schema names such a mistake.
         return values
-    values.pop("format_version", None)
+    is_whole = values.pop("format_version", None) and "extends" not in values
+    if is_whole and file_name == SCENARIO_FILE:
+        # A saved scenario states every key. So one without this is older, and keeps its numbers.
+        values.setdefault("share_designs", False)
     return stored.upgraded(file_name, values, version)
 
 
