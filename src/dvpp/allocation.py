@@ -5,6 +5,8 @@ what the non-controllable units leave: duty = 1 − Σ m_j(0). The solution is i
 device's capacity y.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dvpp.support.arrays import Floats
@@ -12,6 +14,10 @@ from dvpp.support.arrays import Floats
 
 def in_proportion(duty: float, y: Floats) -> Floats:
     """θ_i = duty · y_i / Σ_l y_l, along the last axis. Without any capacity, all θ are 0."""
-    total = y.sum(axis=-1, keepdims=True)
-    theta: Floats = duty * (y / np.maximum(total, 1e-300))
+    theta: Floats = part_of(duty, y, y.sum(axis=-1, keepdims=True))
     return theta
+
+
+def part_of(duty: float, y: Any, total_y: Any) -> Any:
+    """For numbers and for arrays."""
+    return duty * (y / np.maximum(total_y, 1e-300))

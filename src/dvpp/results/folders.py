@@ -4,7 +4,6 @@ import atexit
 import itertools
 import os
 import shutil
-import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from dvpp.errors import InputError
 from dvpp.formats import RESULT_NAMES
+from dvpp.support.files import try_to_lock
 
 
 def default_folder(title: str) -> Path:
@@ -59,7 +59,7 @@ def locked(folder: Path) -> Iterator[None]:
     with _writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-        lock = _lock(folder)
+        lock = try_to_lock(folder)
     if lock is None:
         raise InputError(
             f"--out: another run is writing to {folder}. Wait for it, or choose another folder."
@@ -73,26 +73,6 @@ def locked(folder: Path) -> Iterator[None]:
 def _require_no_file(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out: {folder} is a file. Name a folder.")
-
-
-def _lock(folder: Path) -> int | None:
-    """None if another holds it. A lock file from a library would outlast a run that is killed."""
-    if sys.platform == "win32":
-        try:
-            return os.open(folder / ".lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
-        except (FileExistsError, PermissionError):
-            return None
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
-        return None
-    except OSError:  # Some network file systems cannot lock a folder.
-        pass
-    return descriptor
 
 
 def clear(folder: Path, names: Iterable[str] = RESULT_NAMES) -> None:

@@ -5,6 +5,8 @@ import hashlib
 import json
 import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -46,6 +48,41 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, values: object) -> None:
     write_text(path, json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def try_to_lock(folder: Path) -> int | None:
+    """None if another holds it. A lock file from a library would outlast a run that is killed."""
+    if sys.platform == "win32":
+        try:
+            return os.open(folder / ".lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+        except (FileExistsError, PermissionError):
+            return None
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        return None
+    except OSError:  # Some network file systems cannot lock a folder.
+        pass
+    return descriptor
+
+
+@contextmanager
+def taking_turns(folder: Path, patience_s: float) -> Iterator[None]:
+    """With other processes, where that is possible. After that time it goes ahead regardless."""
+    descriptor, deadline_s = None, time.monotonic() + patience_s
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        while (descriptor := try_to_lock(folder)) is None and time.monotonic() < deadline_s:
+            time.sleep(0.01)
+    try:
+        yield
+    finally:
+        if descriptor is not None:
+            os.close(descriptor)
 
 
 def cache_folder() -> Path:
