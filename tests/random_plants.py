@@ -46,9 +46,9 @@ def run_agents(rule, graph, nominal_mw, events, duration_s, network, seed=1, gai
                 host.apply(fault)
             else:
                 measured[plan.rows[due.device], signals.P_MAX_MW] = due.p_max_mw
-        host.step(tick, measured, host.outbox)
+        host.step(tick, measured)
         applied.append(host.controllers.outputs[:, signals.THETA].copy())
-        longest = max([longest, *(len(post[3]) for post in host.outbox)])
+        longest = host.outbox.messages["length"][: host.outbox.used[0]].max(initial=longest)
     return np.array(applied), longest
 
 

@@ -68,3 +68,18 @@ def test_plotting_results_runs_none_of_their_code():
     Path("out/inputs/mine.py").write_text("raise SystemExit")
     labels = dvpp.open_results("out").plot("network").axes[1].get_yticklabels()
     assert all("operator" in label.get_text() for label in labels)
+
+
+@pytest.mark.parametrize("rule", ["robust", "consensus", "handover", "centralized", "aimd"])
+def test_a_message_that_is_too_short_for_a_wrapped_rule_fails_the_run(rule):
+    Path("cut.py").write_text(f"""
+from dvpp.rule import built_in
+
+class Cut(built_in("{rule}")):
+    def step(self, now):
+        update = super().step(now)
+        update.send = {{name: values[:1] for name, values in update.send.items()}}
+        return update
+""")
+    with pytest.raises(dvpp.RunError, match=r"got a message from '\w+' that is too short"):
+        dvpp.run(dvpp.load("case2", {"adaptation.rule": "cut.py:Cut", "duration_s": 1}))

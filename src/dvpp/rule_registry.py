@@ -11,6 +11,7 @@ from dvpp.support.limits import MAX_HANDOVER_DEVICES
 
 BASELINE = "fixed"
 _PACKAGE = "dvpp.agents.rules"
+RELAY = "relay:LAW"
 
 
 class RuleSpec(NamedTuple):
@@ -21,7 +22,7 @@ class RuleSpec(NamedTuple):
     device: str
     """The class that runs in each device's agent, as "module:Class" in dvpp.agents.rules."""
     operator: str = ""
-    """The operator's class. A rule with an operator uses no links between devices."""
+    """The operator's law. A rule with an operator uses no links between devices."""
     talks: bool = True
     gives_group_sums: bool = True
     """If not, a relay carries the sums of θ to the followers."""
@@ -33,6 +34,8 @@ class RuleSpec(NamedTuple):
     """If not, it gets the true time whatever its agent's clock shows."""
     knows_members: bool = False
     """Whether it is given Settings.members."""
+    reads_response: bool = False
+    """Whether it needs more of its device in each round than the capacities."""
     most_members: int | None = None
     warnings: str = ""
     """A function of all the agents and the settings that returns warnings about them."""
@@ -53,7 +56,7 @@ BUILT_IN_RULES = {
             "centralized",
             "Devices report their capacity to an operator, which sends back the shares.",
             "centralized:Centralized",
-            operator="centralized:CentralizedOperator",
+            operator="centralized:OPERATOR_LAW",
             heartbeat="with a threshold",
         ),
         RuleSpec(
@@ -76,19 +79,27 @@ BUILT_IN_RULES = {
             "Peer-to-peer: devices announce capacities ahead, and all change shares together.",
             "handover.rule:Handover",
             knows_members=True,
+            reads_response=True,
             most_members=MAX_HANDOVER_DEVICES,
         ),
         RuleSpec(
             "aimd",
             "Shares rise steadily, and an operator calls a cut when their sum is too high.",
             "aimd:Aimd",
-            operator="aimd:AimdOperator",
+            operator="aimd:OPERATOR_LAW",
             heartbeat="always",
             compared_by_default=False,
         ),
     )
 }
-OWN_RULE = RuleSpec("", "Your own rule.", "own:OwnRule", gives_group_sums=False, knows_members=True)
+OWN_RULE = RuleSpec(
+    "",
+    "Your own rule.",
+    "own:OwnRule",
+    gives_group_sums=False,
+    knows_members=True,
+    reads_response=True,
+)
 DEFAULT_COMPARISON = tuple(
     name for name, spec in BUILT_IN_RULES.items() if spec.compared_by_default
 )
@@ -106,7 +117,7 @@ def built_in_spec(name: object) -> RuleSpec:
 
 
 def load(path: str) -> Any:
-    """The class or function that a RuleSpec names."""
+    """The class, law or function that a RuleSpec names."""
     return pkgutil.resolve_name(f"{_PACKAGE}.{path}")
 
 

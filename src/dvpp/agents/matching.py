@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 from dvpp.agents import control_law
 from dvpp.agents.config import HostConfig
 from dvpp.agents.control_law import CHANNEL, FIRST_REFERENCE, NO_LAW
+from dvpp.agents.crowd import most_groups
 from dvpp.models.converters.curve import Curve
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
+from dvpp.support.compiled import Direct
 from dvpp.support.names import CHANNELS
+
+_step = Direct(control_law.step)
 
 
 class Controllers:
@@ -38,54 +42,72 @@ class Controllers:
         self._scratch = np.zeros(order)
         self._names = [device.name for device in config.devices]
         self._tick_s, self._covers_deficit = config.tick_s, config.followers_cover_deficit
-        self._shares = [config.directory[device.name].shares for device in config.devices]
-        for row, device in enumerate(config.devices):
-            for channel, index in enumerate(device.laws):
-                record = self._channels[row, channel]
-                record["law"] = NO_LAW if index is None else index
-                record["adapts"] = self._shares[row][channel].adapts
-                record["theta_max"] = device.theta_max[channel]
-                curve = device.curve if device.curve and CHANNELS[channel] == "fp" else Curve()
-                record["deadband"], record["lowest"], record["highest"] = curve.bounds()
-                if index is not None:
-                    record["order"] = len(config.laws[index].b)
-                    record["parameters"] = len(config.laws[index].c) - 1
-            self.reset(row, running=True)
+        self._load_channels(config)
+        self.reset(slice(None), running=True)
 
-    def reset(self, row: int, running: bool) -> None:
-        channels, (fp, vq) = self._channels[row], self._shares[row]
+    def _load_channels(self, config: HostConfig) -> None:
+        channels, count = self._channels, len(config.devices)
+        shares = [share for each in config.devices for share in config.directory[each.name].shares]
+        laws = [index for device in config.devices for index in device.laws]
+        curves = [each for device in config.devices for each in (device.curve or Curve(), Curve())]
+        columns: dict[str, ArrayLike] = {
+            "law": [NO_LAW if index is None else index for index in laws],
+            "order": [0 if index is None else len(config.laws[index].b) for index in laws],
+            "parameters": [0 if index is None else len(config.laws[index].c) - 1 for index in laws],
+            "adapts": [share.adapts for share in shares],
+            "theta_max": [device.theta_max for device in config.devices],
+        }
+        for name, values in columns.items():
+            channels[name] = np.reshape(values, (count, 2))
+        bounds = np.reshape([curve.bounds() for curve in curves], (count, 2, 3))
+        channels["deadband"], channels["lowest"], channels["highest"] = bounds.transpose(2, 0, 1)
+        self._starting_theta = np.reshape([share.theta for share in shares], (count, 2))
+        following = [at for at, share in enumerate(shares) if share.follows and share.group_sums]
+        self._following = np.divmod(np.array(following, dtype=int), 2)
+        self._targets = np.array([[shares[at].target] for at in following])
+        groups = most_groups(config.directory.values())
+        self._starting_sums = _stacked([shares[at].group_sums for at in following], groups)
+        self._set_group_sums(self._starting_sums)
+        self._sums_at_start = self._sums.copy()
+
+    def reset(self, rows: int | slice, running: bool) -> None:
+        channels = self._channels[rows]
         channels["running"], channels["response"] = running, 0
-        channels["sigma"] = channels["last_reference"] = self._states[row] = self.outputs[row] = 0
-        self.set_theta(row, (fp.theta, vq.theta))
-        self.set_group_sums(row, (fp.group_sums, vq.group_sums))
+        channels["sigma"] = channels["last_reference"] = self._states[rows] = self.outputs[rows] = 0
+        self._theta[rows], self._sums[rows] = self._starting_theta[rows], self._sums_at_start[rows]
+        self._last_sums: bytes | None = None
 
-    def set_theta(self, row: int, theta: tuple[float, float]) -> None:
-        self._theta[row, 0], self._theta[row, 1] = theta
+    def set_shares(self, theta: Floats, sums: Floats) -> None:
+        """Both are indexed [device, channel], and the sums then by group."""
+        self._theta[:] = theta
+        if (news := sums.tobytes()) != self._last_sums:
+            self._last_sums = news
+            self._set_group_sums(sums[self._following])
 
-    def set_group_sums(self, row: int, sums: tuple[Sequence[float], Sequence[float]]) -> None:
-        for channel, share in enumerate(self._shares[row]):
-            if not share.follows:
-                continue
-            values, scale = sums[channel], 1.0
-            if not self._covers_deficit:
-                # Scaled to their target, the sums leave a follower no steady response.
-                values = values if sum(values) > 1e-9 else share.group_sums
-                scale = share.target / sum(values) if share.target else 0.0
-            for group, value in enumerate(values[: self._sums.shape[2]]):
-                self._sums[row, channel, group] = scale * value
+    def _set_group_sums(self, sums: Floats) -> None:
+        """A row for each channel that follows."""
+        groups = min(sums.shape[1], self._sums.shape[2])
+        if len(sums) and not self._covers_deficit:
+            # Scaled to their target, the sums leave a follower no steady response.
+            totals = sums.sum(axis=1, keepdims=True)
+            if totals.min() <= 1e-9:
+                sums = np.where(totals > 1e-9, sums, self._starting_sums)
+                totals = np.maximum(sums.sum(axis=1, keepdims=True), 1e-300)
+            sums = self._targets / totals * sums
+        self._sums[(*self._following, slice(groups))] = sums[:, :groups]
 
     def warm_up(self) -> None:
         """Load the compiled code now. At rest, a step changes no state."""
         self.step(np.zeros((len(self.outputs), signals.MEASUREMENT_COUNT)))
 
     def step(self, measured: Floats) -> None:
-        control_law.step(
+        _step(
             self._channels,
             *self._laws,
             self._sums,
             self._states,
             self._scratch,
-            measured,
+            np.ascontiguousarray(measured, dtype=np.float64),
             self.outputs,
             self._tick_s,
         )

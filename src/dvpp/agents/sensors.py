@@ -1,25 +1,19 @@
 """What each of a host's agents knows of its own device in a round."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from dvpp.agents.config import HostConfig
+from dvpp.agents.crowd import AGENT, Crowd
 from dvpp.models.converters.operating_range import Dispatch, OperatingRanges
 from dvpp.support import signals
 from dvpp.support.arrays import Floats
 from dvpp.support.names import CHANNELS
 
-# The entries of a reading. Powers are per unit on the DVPP's rating.
-Y_FP, Y_VQ, SET_POINT, HEADROOM, FOOTROOM, FREQUENCY, RESPONSE, AT_LIMIT = range(8)
-Reading = Sequence[float]
-NO_DEVICE: Reading = (0.0,) * 8
-
 
 class Sensors:
     """Turns the plant's measurements into the values that rules are given."""
 
-    def __init__(self, config: HostConfig) -> None:
+    def __init__(self, config: HostConfig, crowd: Crowd) -> None:
         devices = config.devices
         self._basis = config.settings.basis
         self._ranges = OperatingRanges(
@@ -28,28 +22,32 @@ class Sensors:
         self._base_mva = np.array([each.dvpp_rating_mva for each in devices])
         self._rating_pu = np.array([each.rating_mva for each in devices]) / self._base_mva
         self._reported_per_true = np.ones(len(devices))
-        self._p_max_mw: Floats | None = None
-        self._readings = np.zeros((len(devices), len(NO_DEVICE)))
+        self._last_capacities: bytes | None = None
+        self._readings = {name: crowd.agents[name][: len(devices)] for name in AGENT.names or ()}
+        self._capacities_pu = crowd.shares["capacity_pu"][: len(devices)]
 
     def misreport(self, row: int, factor: float) -> None:
-        self._reported_per_true[row], self._p_max_mw = factor, None
+        self._reported_per_true[row], self._last_capacities = factor, None
 
-    def read(self, measured: Floats, responses: Floats) -> Sequence[Reading]:
-        """`responses` is what θ = 1 would ask of each device, per unit on its own rating."""
-        readings, p_max_mw = self._readings, measured[:, signals.P_MAX_MW]
-        if self._p_max_mw is None or (p_max_mw != self._p_max_mw).any():
+    def read_capacities(self, measured: Floats) -> None:
+        p_max_mw = measured[:, signals.P_MAX_MW]
+        if (capacities := p_max_mw.tobytes()) != self._last_capacities:
+            self._last_capacities = capacities
             self._follow_capacities(p_max_mw.copy())
-        readings[:, FREQUENCY] = measured[:, signals.GRID]
-        readings[:, RESPONSE] = responses * self._rating_pu
-        clipped_pu = np.abs(measured[:, signals.CLIPPED : signals.CLIPPED + 2]).max(axis=1)
-        readings[:, AT_LIMIT] = clipped_pu > signals.AT_LIMIT_ABOVE_PU
-        return readings.tolist()
+
+    def read_response(self, measured: Floats, responses: Floats) -> None:
+        """`responses` is what θ = 1 would ask of each device, per unit on its own rating."""
+        readings = self._readings
+        readings["frequency_deviation_pu"][:] = measured[:, signals.GRID]
+        np.multiply(responses, self._rating_pu, out=readings["response_pu"])
+        fp, vq = np.abs(measured[:, signals.CLIPPED]), np.abs(measured[:, signals.CLIPPED + 1])
+        np.greater(np.maximum(fp, vq), signals.AT_LIMIT_ABOVE_PU, out=readings["at_limit"])
 
     def _follow_capacities(self, p_max_mw: Floats) -> None:
-        self._p_max_mw, readings, ranges = p_max_mw, self._readings, self._ranges
-        for column, channel in zip((Y_FP, Y_VQ), CHANNELS, strict=True):
+        readings, ranges = self._readings, self._ranges
+        for at, channel in enumerate(CHANNELS):
             y_pu = ranges.y_mva(channel, self._basis, p_max_mw) / self._base_mva
-            readings[:, column] = self._reported_per_true * y_pu
-        readings[:, SET_POINT] = ranges.set_point_mw(p_max_mw) / self._base_mva
-        readings[:, HEADROOM] = ranges.headroom_mw(p_max_mw) / self._base_mva
-        readings[:, FOOTROOM] = ranges.footroom_mw(p_max_mw) / self._base_mva
+            self._capacities_pu[:, at] = self._reported_per_true * y_pu
+        readings["set_point_pu"][:] = ranges.set_point_mw(p_max_mw) / self._base_mva
+        readings["headroom_pu"][:] = ranges.headroom_mw(p_max_mw) / self._base_mva
+        readings["footroom_pu"][:] = ranges.footroom_mw(p_max_mw) / self._base_mva

@@ -1,7 +1,7 @@
-"""The link model: what becomes of each message, on a SimPy clock that counts microseconds.
+"""The links and their faults, on a SimPy clock that counts microseconds.
 
 Each directed link has its own random stream, so a result does not depend on which process holds
-which links.
+which links. `carrier.py` moves the messages.
 """
 
 import bisect
@@ -9,29 +9,40 @@ import random
 from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import partial
 
+import numpy as np
 import simpy
 
 from dvpp.network.faults import DelayTrace, Fault, LinkSpec
-from dvpp.rule import Message
 
-Post = tuple[str, str, int, tuple[float, ...]]
-"""Sender, receiver, lane and values. Lanes keep apart the parts of an agent that talk."""
-LANES = 2
+LINK = np.dtype(
+    [
+        ("delay_us", np.int64),
+        ("open_since_s", float),  # What was sent earlier is lost. Infinite while its agent is down.
+        ("is_blocked", np.bool_),
+        ("is_random", np.bool_),
+    ],
+    align=True,
+)
 
 
 class Link:
     """One direction of a link, with its own random stream."""
 
-    def __init__(self, spec: LinkSpec, seed: int, traces: Sequence[DelayTrace]) -> None:
+    def __init__(self, index: int, spec: LinkSpec, seed: int, traces: Sequence[DelayTrace]) -> None:
+        self.index = index
         self.sender, self.receiver, self.quality = spec.sender, spec.receiver, spec.quality
         self.cut = self.in_outage = self.blocked = False
         self.notice_due_us = 0
         self._seed, self._traces = seed, traces
-        self.change({})
+        self._take_quality()
         self.reseed(0)
 
     def change(self, changes: dict[str, float]) -> None:
-        quality = self.quality = self.quality.changed(changes)
+        self.quality = self.quality.changed(changes)
+        self._take_quality()
+
+    def _take_quality(self) -> None:
+        quality = self.quality
         self.delay_us = round(1000 * quality.delay_ms)
         self._trace = None if quality.trace is None else self._traces[quality.trace]
         if self._trace:
@@ -49,8 +60,14 @@ class Link:
             self._loss_after_success = quality.loss / (1 - quality.loss) / burst
 
     def reseed(self, time_us: int) -> None:
-        self._draw = random.Random(f"{self._seed}/{self.sender}/{self.receiver}/{time_us}").random
+        self._stream_name = f"{self._seed}/{self.sender}/{self.receiver}/{time_us}"
+        self._draw: Callable[[], float] = self._first_draw
         self._lost_last = False
+
+    def _first_draw(self) -> float:
+        """A stream takes 2.5 kB, and a link without chance never needs one."""
+        self._draw = random.Random(self._stream_name).random
+        return self._draw()
 
     def delays_us(self, sent_us: int) -> tuple[int, ...]:
         """The delay of each copy of the next message that arrives."""
@@ -77,76 +94,40 @@ class Link:
         return self.delay_us + int(1000 * extra_ms)
 
 
-class Mailbox:
-    """What has arrived for one agent since its last round."""
-
-    def __init__(self) -> None:
-        self.lanes: list[list[Message]] = [[] for _ in range(LANES)]
-        self.crashed_neighbours: set[str] = set()
-        self.open_since_s = 0.0
-        """Whatever was sent earlier is lost. Infinite while the agent is down."""
-
-
 class LinkModel:
-    """The links that lead to some agents."""
+    """The links that lead to some agents. A fault touches only the links that it concerns."""
 
     def __init__(
-        self,
-        specs: Iterable[LinkSpec],
-        seed: int,
-        tick_us: int,
-        round_us: int,
-        traces: Sequence[DelayTrace] = (),
+        self, specs: Iterable[LinkSpec], seed: int, tick_us: int, traces: Sequence[DelayTrace] = ()
     ) -> None:
-        self.links = {(spec.sender, spec.receiver): Link(spec, seed, traces) for spec in specs}
-        self.mailboxes = {receiver: Mailbox() for _, receiver in self.links}
+        self.links = [Link(index, spec, seed, traces) for index, spec in enumerate(specs)]
+        self.between = {(link.sender, link.receiver): link for link in self.links}
+        self.table = np.zeros(len(self.links), dtype=LINK)
+        """What the carrier needs to know of each link."""
+        self.sender_is_down = np.zeros(len(self.links), dtype=bool)
+        """By link: whether its receiver has had notice of a crash."""
         self.crashed: set[str] = set()
-        self.delivered = self.delivered_values = 0
-        self._tick_us, self._round_us = tick_us, round_us
-        self._clock = simpy.Environment()
-        self._in_flight: dict[int, list[tuple[Link, int, Message, bool]]] = {}
+        self.has_drawn_delays = False
+        """Whether any link has been random so far."""
+        self._tick_us, self._clock = tick_us, simpy.Environment()
         self._isolated: set[str] = set()
         self._partitions: list[set[str]] = []
-        for link in self.links.values():
+        self._at_agent: dict[str, list[Link]] = {}
+        for link in self.links:
+            for agent in (link.sender, link.receiver):
+                self._at_agent.setdefault(agent, []).append(link)
             if link.quality.mtbf_s:
                 self._clock.process(self._outages(link, seed))
+        self._tabulate_qualities(self.links)
 
     def schedule(self, fault: Fault) -> None:
         time_us = fault.tick * self._tick_us
         self._at(time_us, partial(self._apply, fault, time_us))
 
-    def send(self, posts: Iterable[Post], sent_us: int) -> None:
-        """Take in one round's messages, before the clock moves past that round."""
-        sent_s, round_us = sent_us / 1e6, self._round_us
-        links, in_flight = self.links, self._in_flight
-        for sender, receiver, lane, values in posts:
-            link = links[sender, receiver]
-            if link.blocked:
-                continue
-            counts = True
-            for delay_us in link.delays_us(sent_us) if link.is_random else (link.delay_us,):
-                due_us = sent_us + (-(-delay_us // round_us) * round_us or round_us)
-                if due_us not in in_flight:
-                    in_flight[due_us] = []
-                message = Message((sent_us + delay_us) / 1e6, sender, sent_s, values)
-                in_flight[due_us].append((link, lane, message, counts))
-                counts = False
-
     def advance(self, now_us: int) -> None:
-        """Apply the faults that are due, and put the messages that have arrived in mailboxes."""
+        """Apply the faults that are due."""
         while self._clock.peek() <= now_us:
             self._clock.step()
-        for link, lane, message, counts in self._in_flight.pop(now_us, ()):
-            mailbox = self.mailboxes[link.receiver]
-            if not link.blocked and message.sent_s >= mailbox.open_since_s:
-                mailbox.lanes[lane].append(message)
-                if counts:
-                    self.delivered += 1
-                    self.delivered_values += len(message.values)
-
-    def on_the_way(self) -> list[tuple[float, ...]]:
-        entries = (entry for due in self._in_flight.values() for entry in due)
-        return [message.values for _, _, message, counts in entries if counts]
 
     def next_change_us(self) -> float:
         return self._clock.peek()
@@ -156,30 +137,53 @@ class LinkModel:
         timeout.callbacks.append(lambda _: action())
 
     def _apply(self, fault: Fault, time_us: int) -> None:
-        agents = fault.agents
-        pairs = [agents] if fault.one_way else [agents, agents[::-1]]
-        named = [link for pair, link in self.links.items() if not agents or pair in pairs]
+        touched: Sequence[Link] = ()
         if fault.type in ("crash", "restart"):
-            self._set_crashed(agents[0], fault.type == "crash", time_us)
+            self._set_crashed(fault.agents[0], fault.type == "crash", time_us)
         elif fault.type == "link_quality":
+            named = self._named_by(fault)
             for link in named:
                 link.change(fault.changes)
+            self._tabulate_qualities(named)
         elif fault.type in ("link_down", "link_up"):
-            for link in named:
+            for link in (touched := self._named_by(fault)):
                 link.cut = fault.type == "link_down"
-        elif fault.type == "isolate":
-            self._isolated.update(agents)
-        elif fault.type == "rejoin":
-            self._isolated.difference_update(agents)
-        elif fault.type == "partition":
-            self._partitions.append(set(agents))
-        elif fault.type == "heal":
-            self._partitions.clear()
-        for link in self.links.values():
+        else:
+            touched = self._links_at(self._regroup(fault))
+        for link in touched:
             self._refresh(link)
 
+    def _regroup(self, fault: Fault) -> Iterable[str]:
+        """Returns the agents whose links that can change."""
+        if fault.type == "isolate":
+            self._isolated.update(fault.agents)
+        elif fault.type == "rejoin":
+            self._isolated.difference_update(fault.agents)
+        elif fault.type == "partition":
+            self._partitions.append(set(fault.agents))
+        elif fault.type == "heal":
+            sides, self._partitions = self._partitions, []
+            return set().union(*sides)
+        return fault.agents
+
+    def _named_by(self, fault: Fault) -> Sequence[Link]:
+        if not fault.agents:
+            return self.links
+        one, other = fault.agents
+        pairs = [(one, other)] if fault.one_way else [(one, other), (other, one)]
+        return [self.between[pair] for pair in pairs if pair in self.between]
+
+    def _links_at(self, agents: Iterable[str]) -> list[Link]:
+        return [link for agent in agents for link in self._at_agent.get(agent, ())]
+
+    def _tabulate_qualities(self, links: Sequence[Link]) -> None:
+        indices = [link.index for link in links]
+        self.table["delay_us"][indices] = [link.delay_us for link in links]
+        self.table["is_random"][indices] = [link.is_random for link in links]
+        self.has_drawn_delays = self.has_drawn_delays or any(link.is_random for link in links)
+
     def _refresh(self, link: Link) -> None:
-        link.blocked = (
+        self.table["is_blocked"][link.index] = link.blocked = (
             link.cut
             or link.in_outage
             or not self._isolated.isdisjoint((link.sender, link.receiver))
@@ -187,19 +191,17 @@ class LinkModel:
         )
 
     def _set_crashed(self, agent: str, crashed: bool, time_us: int) -> None:
-        _set_member(self.crashed, agent, crashed)
-        for link in self.links.values():
-            mailbox = self.mailboxes[link.receiver]
+        (self.crashed.add if crashed else self.crashed.discard)(agent)
+        for link in self._links_at([agent]):
             if link.receiver == agent:
-                mailbox.open_since_s = float("inf") if crashed else time_us / 1e6
+                self.table["open_since_s"][link.index] = np.inf if crashed else time_us / 1e6
                 # A new process knows nothing of the old one's draws, and a replay must agree.
                 link.reseed(time_us)
-            elif link.sender == agent:
+            else:
                 # Like a last will, the notice takes the link's delay but cannot be lost.
                 delay_us = link.delay_us + (link.measured_delay_us(time_us) or 0)
                 link.notice_due_us = max(link.notice_due_us, time_us + max(delay_us, 1))
-                notice = partial(_set_member, mailbox.crashed_neighbours, agent, crashed)
-                self._at(link.notice_due_us, notice)
+                self._at(link.notice_due_us, partial(self.sender_is_down.put, link.index, crashed))
 
     def _outages(self, link: Link, seed: int) -> Generator[simpy.Event, None, None]:
         # Both directions draw the same numbers, so they fail together.
@@ -210,10 +212,3 @@ class LinkModel:
             yield self._clock.timeout(1 + int(1e6 * stream.expovariate(1 / mean_s)))
             link.in_outage = not link.in_outage
             self._refresh(link)
-
-
-def _set_member(names: set[str], name: str, present: bool) -> None:
-    if present:
-        names.add(name)
-    else:
-        names.discard(name)

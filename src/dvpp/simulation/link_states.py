@@ -20,16 +20,17 @@ class LinkState(NamedTuple):
 
 
 class LinkMonitor:
-    """Runs the agents' own link model, without messages."""
+    """Runs the agents' own model of the links."""
 
     def __init__(self, plan: Plan) -> None:
         self._scenario, self._traces = plan.scenario, plan.traces
         self._tick_us = round(plan.scenario.tick_ms * 1000)
-        specs = [LinkSpec(*link) for link in plan.graph.edges(data="quality")]
-        self._network = LinkModel(
-            specs, plan.scenario.seed, self._tick_us, self._tick_us, plan.traces.played
-        )
-        self._pairs = list(plan.graph.to_undirected(as_view=True).edges)
+        specs = [
+            LinkSpec(name, *link) for name, each in plan.graph.items() for link in each.items()
+        ]
+        self._network = LinkModel(specs, plan.scenario.seed, self._tick_us, plan.traces.played)
+        places = {name: place for place, name in enumerate(plan.graph)}
+        self._pairs = [pair for pair in self._network.between if places[pair[0]] < places[pair[1]]]
         self.crashed = self._network.crashed
 
     def schedule(self, events: Iterable[Event]) -> None:
@@ -40,7 +41,7 @@ class LinkMonitor:
     def at(self, time_s: float) -> list[LinkState]:
         """Times must not go back."""
         self._network.advance(round(time_s * 1e6))
-        links = self._network.links
+        links = self._network.between
         return [
             LinkState(pair, ("up", "one way", "down")[there.blocked + back.blocked], there.quality)
             for pair in self._pairs

@@ -46,7 +46,7 @@ class LocalTransport:
 
     def __init__(self, plan: Plan) -> None:
         self._host = Host(host_config(plan, list(plan.graph)), plan.own_rule)
-        self._host.controllers.warm_up()
+        self._host.warm_up()
         self.outputs = self._host.controllers.outputs
 
     async def exchange(
@@ -55,7 +55,7 @@ class LocalTransport:
         host = self._host
         for fault in faults:
             host.apply(fault)
-        host.step(tick, measured, host.outbox)
+        host.step(tick, measured)
         return ()
 
     def is_absent(self, agent: str) -> bool:

@@ -9,105 +9,181 @@ so a lost one is made up for by the next, and for a follower the group sums afte
 """
 
 import math
-from collections.abc import Mapping
+from typing import NamedTuple
 
-from dvpp.agents.rules.centralized import Values, by_dvpp, group_sums, require_operator, split_sums
-from dvpp.agents.rules.last_heard import LastHeard
-from dvpp.rule import Agent, Round, Settings, Update
-from dvpp.support.names import OPERATOR
+import numpy as np
+from numpy.typing import NDArray
+
+from dvpp.agents.built_in import BuiltIn
+from dvpp.agents.compiled_rule import Law
+from dvpp.agents.crowd import Crowd, Roster, neighbours_share, ports_of
+from dvpp.agents.rules import last_heard, operators
+from dvpp.agents.rules.last_heard import LastHeard, is_alive, last_word
+from dvpp.agents.rules.operators import PAIR, Books, dvpp_at, longest_order
+from dvpp.network.mail import RULE_LANE, Inbox, Mail, copy, messages_to, post
+from dvpp.support.arrays import Floats, Ints, Records
+from dvpp.support.compiled import Direct, exact, exact_kernel
 
 BETA = 0.9
 # With gain = 1, Σθ rises by this fraction of its target a second, at the starting capacities.
 _RISE_PER_S = 0.2
 _ROUNDS_PER_REPORT = 5
+_CUTS_MADE, _REPORT_SIZE = 2, 4
+_TALLY = np.dtype([(name, float) for name in ("cuts_before", "total", "within_reach", "target")])
+"""Of one channel of one DVPP."""
 
 
-class Aimd:
+class _Device(NamedTuple):
+    heard: LastHeard
+    cuts: Floats
+    """[agent, channel]. NaN before the first call."""
+    rounds: Ints
+
+
+def _device(roster: Roster) -> _Device:
+    operators.require_operator(roster)
+    heard, count = last_heard.nothing_heard(roster, longest_order(roster)), len(roster.own)
+    return _Device(heard, np.zeros((count, 2)), np.zeros(count, dtype=np.int64))
+
+
+@exact_kernel
+def _step_devices(
+    memory: _Device, crowd: Crowd, first: int, end: int, inbox: Inbox, outbox: Mail
+) -> None:
+    heard, cuts, rounds = memory
+    for at in range(first, end):
+        agent = crowd.agents[at]
+        if not agent.is_running:
+            continue
+        if agent.is_new:
+            last_heard.start(heard, crowd, at)
+            cuts[at, 0], cuts[at, 1], rounds[at] = math.nan, math.nan, 0
+        last_heard.listen(heard, crowd, at, inbox, RULE_LANE)
+        # Without an operator to call cuts, θ would rise for ever.
+        if is_alive(heard, agent.first_port):
+            _follow_the_call(crowd, at, cuts[at], last_word(heard, agent.first_port))
+        if rounds[at] % _ROUNDS_PER_REPORT == 0:
+            report = post(outbox, agent.first_port, RULE_LANE, _REPORT_SIZE)
+            for channel in range(2):
+                made = cuts[at, channel]
+                report[channel] = crowd.shares[at, channel].theta
+                report[_CUTS_MADE + channel] = -1.0 if math.isnan(made) else made
+        rounds[at] += 1
+
+
+@exact
+def _follow_the_call(crowd: Crowd, at: int, cuts: Floats, call: Floats) -> None:
+    rise = crowd.settings.gain * _RISE_PER_S * crowd.settings.period_s
+    for channel in range(2):
+        share = crowd.shares[at, channel]
+        if share.adapts:
+            if call[channel] > cuts[channel]:
+                share.theta *= BETA ** (call[channel] - cuts[channel])
+            cuts[channel] = call[channel]
+            share.theta += rise * share.capacity_pu * share.theta_per_capacity
+    operators.take_group_sums(crowd, at, call)
+
+
+class Aimd(BuiltIn):
     """A device's agent, which raises its θ until the operator calls a cut."""
 
-    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
-        require_operator(me)
-        self._me, self._settings = me, settings
-        self._theta = [share.theta for share in me.shares]
-        self._cuts = [math.nan, math.nan]
-        self._last_heard = LastHeard(settings.timeout_s)
-        self._rounds = 0
-
-    def step(self, now: Round) -> Update:
-        self._last_heard.listen(now)
-        call = self._last_heard.latest.get(OPERATOR)
-        for channel, share in enumerate(self._me.shares):
-            # Without an operator to call cuts, θ would rise for ever.
-            if call and share.adapts:
-                if call.values[channel] > self._cuts[channel]:
-                    self._theta[channel] *= BETA ** (call.values[channel] - self._cuts[channel])
-                self._cuts[channel] = call.values[channel]
-                rise = self._settings.gain * _RISE_PER_S * self._settings.period_s
-                self._theta[channel] += rise * now.capacity_pu[channel] * share.theta_per_capacity
-        reports = self._rounds % _ROUNDS_PER_REPORT == 0
-        self._rounds += 1
-        cuts = (-1.0 if math.isnan(count) else count for count in self._cuts)
-        return Update(
-            (self._theta[0], self._theta[1]),
-            {OPERATOR: (*self._theta, *cuts)} if reports else {},
-            split_sums(self._me, call.values[2:]) if call else None,
-        )
+    _dvpp_law = Law(Direct(_step_devices), _device, lambda _: (PAIR, _REPORT_SIZE))
 
 
-class AimdOperator:
-    """The operator, which watches Σθ and calls the cuts."""
+class _Operator(NamedTuple):
+    heard: LastHeard
+    books: Books
+    cuts: Floats
+    """[DVPP, channel]"""
+    tallies: Records
+    is_behind: NDArray[np.bool_]
+    """By port: whether its report in this round lacks a cut."""
+    due_s: Floats
 
-    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
-        self._dvpps = by_dvpp(neighbours)
-        self._last_heard = LastHeard(settings.timeout_s)
-        self._heartbeat_s = settings.heartbeat_s
-        self._theta = {n: [share.theta for share in a.shares] for n, a in neighbours.items()}
-        self._cuts = [[0.0, 0.0] for _ in self._dvpps]
-        self._due_s = 0.0
 
-    def step(self, now: Round) -> Update:
-        heard_news = any(self._last_heard.listen(now))
-        beats = now.time_s >= self._due_s
-        if beats:
-            self._due_s = now.time_s + self._heartbeat_s - 1e-9
-        send: dict[str, Values] = {}
-        for members, cuts in (
-            zip(self._dvpps, self._cuts, strict=True) if heard_news or beats else ()
-        ):
-            before = list(cuts)
-            for channel in range(2):
-                cuts[channel] = self._count_cuts(members, channel, cuts[channel], now)
-            sums = group_sums(members, self._theta)
-            for agent in members:
-                follows = any(share.follows for share in agent.shares)
-                if beats or cuts != before or self._is_behind(agent, cuts, now):
-                    send[agent.name] = (*cuts, *(sums if follows else ()))
-        return Update((0.0, 0.0), send)
+def _operator(roster: Roster) -> _Operator:
+    heard, books = last_heard.nothing_heard(roster, _REPORT_SIZE), operators.empty_books(roster)
+    shape, is_behind = (len(roster.dvpps), 2), np.zeros(len(roster.ends), dtype=bool)
+    return _Operator(heard, books, np.zeros(shape), np.zeros(shape, _TALLY), is_behind, np.zeros(1))
 
-    def _count_cuts(self, members: list[Agent], channel: int, cuts: float, now: Round) -> float:
-        latest = self._last_heard.latest
-        adapting = [agent.name for agent in members if agent.shares[channel].adapts]
-        made = {name: latest[name].values[2 + channel] for name in adapting if name in latest}
-        cuts = max([cuts, *made.values()])  # A restarted operator learns the count back.
-        for name in adapting:
-            if name in now.crashed:
-                self._theta[name][channel] = 0.0
-            elif name in made:
-                pending = cuts - made[name] if made[name] >= 0 else 0
-                self._theta[name][channel] = latest[name].values[channel] * BETA**pending
-        total = sum(self._theta[name][channel] for name in adapting)
-        within_reach = sum(self._theta[name][channel] for name in made)
+
+@exact_kernel
+def _step_operator(
+    memory: _Operator, crowd: Crowd, at: int, end: int, inbox: Inbox, outbox: Mail
+) -> None:
+    """It watches Σθ, and calls the cuts."""
+    heard, books, cuts, tallies, is_behind, due_s = memory
+    if at == end or not crowd.agents[at].is_running:
+        return
+    operator = crowd.agents[at]
+    if operator.is_new:
+        last_heard.start(heard, crowd, at)
+        operators.open_books(books, crowd, at)
+        cuts.fill(0.0)
+        due_s[0] = 0.0
+    has_news = last_heard.listen(heard, crowd, at, inbox, RULE_LANE)
+    for message in messages_to(inbox, at, RULE_LANE):
+        has_news |= message.is_news
+    beats = operator.time_s >= due_s[0]
+    if beats:
+        due_s[0] = operator.time_s + crowd.settings.heartbeat_s - 1e-9
+    elif not has_news:
+        return
+    for channel in range(2):
+        _count_cuts(memory, crowd, at, channel)
+    operators.add_up_groups(books, crowd, at)
+    _find_who_is_behind(memory, crowd, at, inbox)
+    for port in ports_of(operator):
+        dvpp = dvpp_at(crowd, port)
+        before = tallies[dvpp, 0].cuts_before, tallies[dvpp, 1].cuts_before
+        if beats or (cuts[dvpp, 0], cuts[dvpp, 1]) != before or is_behind[port]:
+            call = operators.order_for(books, crowd, port, cuts[dvpp])
+            copy(call, post(outbox, port, RULE_LANE, len(call)))
+
+
+@exact
+def _count_cuts(memory: _Operator, crowd: Crowd, at: int, channel: int) -> None:
+    heard, theta = memory.heard, memory.books.theta[:, channel]
+    cuts, tallies = memory.cuts[:, channel], memory.tallies[:, channel]
+    for dvpp, tally in enumerate(tallies):
+        tally.cuts_before, tally.total, tally.within_reach = cuts[dvpp], 0.0, 0.0
+    for port in ports_of(crowd.agents[at]):
+        if neighbours_share(crowd, port, channel).adapts and is_alive(heard, port):
+            dvpp = dvpp_at(crowd, port)  # A restarted operator learns the count back.
+            cuts[dvpp] = max(cuts[dvpp], last_word(heard, port)[_CUTS_MADE + channel])
+    for port in ports_of(crowd.agents[at]):
+        share, dvpp = neighbours_share(crowd, port, channel), dvpp_at(crowd, port)
+        if not share.adapts:
+            continue
+        if crowd.crashed[port]:
+            theta[port] = 0.0
+        elif is_alive(heard, port):
+            report = last_word(heard, port)
+            made = report[_CUTS_MADE + channel]
+            theta[port] = report[channel] * BETA ** (cuts[dvpp] - made if made >= 0 else 0.0)
+            tallies[dvpp].within_reach += theta[port]
+        tallies[dvpp].total += theta[port]
+        tallies[dvpp].target = share.target
+    for dvpp, tally in enumerate(tallies):
         # This ceiling centres the sawtooth on the target.
-        ceiling = members[0].shares[channel].target * 2 / (1 + BETA)
-        return cuts + 1 if total > ceiling and within_reach > 1e-6 else cuts
+        if tally.total > tally.target * 2 / (1 + BETA) and tally.within_reach > 1e-6:
+            cuts[dvpp] += 1
 
-    def _is_behind(self, agent: Agent, cuts: list[float], now: Round) -> bool:
-        report = self._last_heard.latest.get(agent.name)
-        return (
-            report is not None
-            and report in now.inbox
-            and any(
-                share.adapts and report.values[2 + channel] < cuts[channel]
-                for channel, share in enumerate(agent.shares)
-            )
-        )
+
+@exact
+def _find_who_is_behind(memory: _Operator, crowd: Crowd, at: int, inbox: Inbox) -> None:
+    memory.is_behind.fill(False)
+    for message in messages_to(inbox, at, RULE_LANE):
+        port = message.port
+        if message.is_news and is_alive(memory.heard, port):
+            made = last_word(memory.heard, port)[_CUTS_MADE:]
+            for channel in range(2):
+                if neighbours_share(crowd, port, channel).adapts:
+                    memory.is_behind[port] |= (
+                        made[channel] < memory.cuts[dvpp_at(crowd, port), channel]
+                    )
+
+
+OPERATOR_LAW = Law(
+    Direct(_step_operator), _operator, lambda roster: (_REPORT_SIZE, longest_order(roster))
+)

@@ -5,125 +5,165 @@ heartbeat is due. A report is (y_fp, y_vq). An order is (θ_fp, θ_vq), and for 
 sums of both channels after that.
 """
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
-from dvpp.agents.rules.last_heard import LastHeard
-from dvpp.errors import RunError
-from dvpp.rule import Agent, Round, Settings, Update
-from dvpp.support.names import OPERATOR
+import numpy as np
 
-Values = tuple[float, ...]
+from dvpp.agents.built_in import BuiltIn
+from dvpp.agents.compiled_rule import Law
+from dvpp.agents.crowd import Crowd, Roster, neighbours_share, ports_of
+from dvpp.agents.rules import last_heard, operators, vectors
+from dvpp.agents.rules.last_heard import LastHeard, is_alive, last_word
+from dvpp.agents.rules.operators import PAIR, Books, dvpp_at, longest_order
+from dvpp.network.mail import RULE_LANE, Inbox, Mail, copy, post
+from dvpp.support.arrays import Floats, Records
+from dvpp.support.compiled import Direct, exact, exact_kernel
 
-
-class Trigger:
-    """Decides whether a message to one receiver is worth sending."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._threshold, self._heartbeat_s = settings.threshold, settings.heartbeat_s
-        self._last: Values = ()
-        self._due_s = 0.0
-
-    def fires(self, time_s: float, values: Values) -> bool:
-        quiet = (
-            self._threshold
-            and time_s < self._due_s
-            and all(
-                abs(new - old) <= self._threshold * old
-                for new, old in zip(values, self._last, strict=True)
-            )
-        )
-        if not quiet:
-            self._last, self._due_s = values, time_s + self._heartbeat_s - 1e-9
-        return not quiet
+_TALLY = np.dtype([("held", float), ("total_pu", float), ("unheard", np.int64)])
+"""Of one channel of one DVPP."""
 
 
-def split_sums(me: Agent, values: Values) -> tuple[Values, Values] | None:
-    groups = len(me.shares[0].group_sums)
-    return (values[:groups], values[groups:]) if values else None
+class _Triggers(NamedTuple):
+    """By port: the last message, and when a heartbeat is due."""
+
+    last: Floats
+    due_s: Floats
 
 
-def require_operator(me: Agent) -> None:
-    if OPERATOR not in me.neighbours:
-        raise RunError(
-            "it wraps a rule with an operator, but does not say so. Name that rule in your class, "
-            'as in wraps = "centralized".'
-        )
+def _triggers(roster: Roster) -> _Triggers:
+    ports = len(roster.ends)
+    return _Triggers(vectors.rows(ports, longest_order(roster)), np.zeros(ports))
 
 
-def by_dvpp(agents: Mapping[str, Agent]) -> list[list[Agent]]:
-    dvpps: dict[str, list[Agent]] = {}
-    for agent in agents.values():
-        dvpps.setdefault(agent.dvpp, []).append(agent)
-    return list(dvpps.values())
+@exact
+def _start(triggers: _Triggers, heard: LastHeard, crowd: Crowd, at: int) -> None:
+    last_heard.start(heard, crowd, at)
+    for port in ports_of(crowd.agents[at]):
+        triggers.due_s[port] = -np.inf
 
 
-def group_sums(members: list[Agent], theta: Mapping[str, list[float]]) -> Values:
-    sums = [[0.0] * len(share.group_sums) for share in members[0].shares]
-    for agent in members:
-        for channel, share in enumerate(agent.shares):
-            if share.adapts:
-                sums[channel][share.group] += theta[agent.name][channel]
-    return (*sums[0], *sums[1])
+@exact
+def _send_if_worth_it(
+    triggers: _Triggers, crowd: Crowd, at: int, port: int, values: Floats, outbox: Mail
+) -> None:
+    time_s, threshold = crowd.agents[at].time_s, crowd.settings.threshold
+    last = vectors.items(triggers.last[port])
+    is_quiet = threshold > 0 and time_s < triggers.due_s[port]
+    for place in range(len(values)):
+        is_quiet = is_quiet and abs(values[place] - last[place]) <= threshold * last[place]
+    if not is_quiet:
+        vectors.assign(triggers.last[port], values)
+        triggers.due_s[port] = time_s + crowd.settings.heartbeat_s - 1e-9
+        copy(values, post(outbox, port, RULE_LANE, len(values)))
 
 
-class Centralized:
+class _Device(NamedTuple):
+    heard: LastHeard
+    triggers: _Triggers
+    report: Floats
+
+
+def _device(roster: Roster) -> _Device:
+    operators.require_operator(roster)
+    heard = last_heard.nothing_heard(roster, longest_order(roster))
+    return _Device(heard, _triggers(roster), np.zeros(PAIR))
+
+
+@exact_kernel
+def _step_devices(
+    memory: _Device, crowd: Crowd, first: int, end: int, inbox: Inbox, outbox: Mail
+) -> None:
+    heard, triggers, report = memory
+    for at in range(first, end):
+        agent = crowd.agents[at]
+        if not agent.is_running:
+            continue
+        if agent.is_new:
+            _start(triggers, heard, crowd, at)
+        last_heard.listen(heard, crowd, at, inbox, RULE_LANE)
+        port, fp, vq = agent.first_port, crowd.shares[at, 0], crowd.shares[at, 1]
+        if is_alive(heard, port):
+            order = last_word(heard, port)
+            fp.theta, vq.theta = order[0], order[1]
+            operators.take_group_sums(crowd, at, order)
+        report[0], report[1] = fp.capacity_pu, vq.capacity_pu
+        _send_if_worth_it(triggers, crowd, at, port, report, outbox)
+
+
+class Centralized(BuiltIn):
     """A device's agent, which reports its capacity and takes the θ that it is sent."""
 
-    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
-        require_operator(me)
-        self._me = me
-        self._order: Values = tuple(share.theta for share in me.shares)
-        self._last_heard = LastHeard(settings.timeout_s)
-        self._trigger = Trigger(settings)
-
-    def step(self, now: Round) -> Update:
-        self._last_heard.listen(now)
-        if order := self._last_heard.latest.get(OPERATOR):
-            self._order = order.values
-        reports = self._trigger.fires(now.time_s, now.capacity_pu)
-        return Update(
-            (self._order[0], self._order[1]),
-            {OPERATOR: now.capacity_pu} if reports else {},
-            split_sums(self._me, self._order[2:]),
-        )
+    _dvpp_law = Law(Direct(_step_devices), _device, lambda _: (PAIR, PAIR))
 
 
-class CentralizedOperator:
-    """A silent device is taken to hold its last θ, and the rest share what remains."""
+class _Operator(NamedTuple):
+    heard: LastHeard
+    triggers: _Triggers
+    books: Books
+    tallies: Records
 
-    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
-        self._dvpps = by_dvpp(neighbours)
-        self._last_heard = LastHeard(settings.timeout_s)
-        self._theta = {n: [share.theta for share in a.shares] for n, a in neighbours.items()}
-        self._triggers = {name: Trigger(settings) for name in neighbours}
-        self._orders: dict[str, Values] = {}
-        self._basis: object = None
 
-    def step(self, now: Round) -> Update:
-        self._last_heard.listen(now)
-        reports = {name: message.values for name, message in self._last_heard.latest.items()}
-        basis = reports, set(now.crashed), self._last_heard.is_new(now.time_s)
-        if basis != self._basis:
-            self._basis, self._orders = basis, {}
-            for members in self._dvpps:
-                heard_all = all(a.name in reports or a.name in now.crashed for a in members)
-                if heard_all or not self._last_heard.is_new(now.time_s):
-                    self._allocate(members, reports, now)
-        triggers, orders = self._triggers, self._orders.items()
-        return Update((0.0, 0.0), {n: o for n, o in orders if triggers[n].fires(now.time_s, o)})
+def _operator(roster: Roster) -> _Operator:
+    heard, books = last_heard.nothing_heard(roster, PAIR), operators.empty_books(roster)
+    return _Operator(heard, _triggers(roster), books, np.zeros((len(roster.dvpps), 2), _TALLY))
 
-    def _allocate(self, members: list[Agent], reports: dict[str, Values], now: Round) -> None:
+
+@exact_kernel
+def _step_operator(
+    memory: _Operator, crowd: Crowd, at: int, end: int, inbox: Inbox, outbox: Mail
+) -> None:
+    heard, triggers, books, _ = memory
+    if at == end or not crowd.agents[at].is_running:
+        return
+    if crowd.agents[at].is_new:
+        _start(triggers, heard, crowd, at)
+        operators.open_books(books, crowd, at)
+    last_heard.listen(heard, crowd, at, inbox, RULE_LANE)
+    _tally(memory, crowd, at)
+    for port in ports_of(crowd.agents[at]):
+        if _is_decided(memory, crowd, at, port):
+            _allocate(memory, crowd, port)
+    operators.add_up_groups(books, crowd, at)
+    for port in ports_of(crowd.agents[at]):
+        if _is_decided(memory, crowd, at, port) and not crowd.crashed[port]:
+            order = operators.order_for(books, crowd, port, books.theta[port])
+            _send_if_worth_it(triggers, crowd, at, port, order, outbox)
+
+
+@exact
+def _tally(memory: _Operator, crowd: Crowd, at: int) -> None:
+    """A silent device is taken to hold its last θ."""
+    for tally in memory.tallies.flat:
+        tally.held, tally.total_pu, tally.unheard = 0.0, 0.0, 0
+    for port in ports_of(crowd.agents[at]):
         for channel in range(2):
-            adapting = [agent.name for agent in members if agent.shares[channel].adapts]
-            held = [n for n in adapting if n not in reports and n not in now.crashed]
-            duty = members[0].shares[channel].target - sum(self._theta[n][channel] for n in held)
-            total_pu = sum(reports[name][channel] for name in adapting if name in reports)
-            level = max(duty, 0.0) / total_pu if total_pu else 0.0
-            for name in adapting:
-                if name in reports or name in now.crashed:
-                    self._theta[name][channel] = level * reports.get(name, (0, 0))[channel]
-        sums = group_sums(members, self._theta)
-        for agent in members:
-            if agent.name not in now.crashed:
-                follows = any(share.follows for share in agent.shares)
-                self._orders[agent.name] = (*self._theta[agent.name], *(sums if follows else ()))
+            tally = memory.tallies[dvpp_at(crowd, port), channel]
+            adapts = neighbours_share(crowd, port, channel).adapts
+            if is_alive(memory.heard, port):
+                tally.total_pu += last_word(memory.heard, port)[channel] if adapts else 0.0
+            elif not crowd.crashed[port]:
+                tally.held += memory.books.theta[port, channel] if adapts else 0.0
+                tally.unheard += 1
+
+
+@exact
+def _is_decided(memory: _Operator, crowd: Crowd, at: int, port: int) -> bool:
+    """An operator that has just started waits until it has heard the whole DVPP."""
+    heard_all = not memory.tallies[dvpp_at(crowd, port), 0].unheard
+    return heard_all or not last_heard.has_just_started(memory.heard, crowd, at)
+
+
+@exact
+def _allocate(memory: _Operator, crowd: Crowd, port: int) -> None:
+    """Those that report share what the silent leave."""
+    for channel in range(2):
+        share = neighbours_share(crowd, port, channel)
+        tally = memory.tallies[dvpp_at(crowd, port), channel]
+        level = max(share.target - tally.held, 0.0) / tally.total_pu if tally.total_pu else 0.0
+        if share.adapts and is_alive(memory.heard, port):
+            memory.books.theta[port, channel] = level * last_word(memory.heard, port)[channel]
+        elif crowd.crashed[port]:
+            memory.books.theta[port, channel] = 0.0
+
+
+OPERATOR_LAW = Law(Direct(_step_operator), _operator, lambda roster: (PAIR, longest_order(roster)))

@@ -17,88 +17,104 @@ A small device cannot count that much as its own. If the link's delay is less th
 then lowered, which keeps Σθ exact. Otherwise w stays, and the delay acts as up to a round longer.
 """
 
-from collections.abc import Mapping
+from typing import Any
 
-from dvpp.rule import Agent, Settings, Share
+import numpy as np
+
+from dvpp.agents.crowd import Crowd, neighbours_share, ports_of
+from dvpp.support.arrays import Records
+from dvpp.support.compiled import exact
 
 CAPACITY_FLOOR_PU = 1e-9
-Heard = Mapping[str, tuple[tuple[float, ...], float]]
-"""By live neighbour: its latest message, and the part of a round that it waited on arrival."""
+FILTER = np.dtype(
+    [
+        ("y", float),
+        ("kept", float),  # θ without what is on its way.
+    ]
+)
+LINK = np.dtype(
+    [
+        ("weight", float),  # w
+        ("counted", float),  # The part of the share on its way that counts towards θ.
+        *((name, float) for name in ("handed", "received", "other_y", "weight_per_capacity")),
+        ("waited", float),  # The part of a round that the neighbour's message waited on arrival.
+        *((name, np.bool_) for name in ("exists", "is_slow", "is_heard")),
+    ],
+    align=True,
+)
+"""The exchange with one neighbour."""
 
 
-def weight_per_capacity(one: Share, other: Share) -> float:
+def weight_per_capacity(one: Any, other: Any) -> float:
     """The most w, per unit of a link's two capacities, that can count towards their θ."""
-    return 0.5 / max(one.partners, other.partners)
+    return 0.5 / int(max(one.partners, other.partners))
 
 
-class Link:
-    """The exchange with one neighbour."""
-
-    def __init__(self, mine: Share, other: Share, full_weight: float, is_slow: bool) -> None:
-        self._full_weight, self._is_slow = full_weight, is_slow
-        self._weight_per_capacity = weight_per_capacity(mine, other)
-        y, self.other_y = (max(each.capacity_pu, CAPACITY_FLOOR_PU) for each in (mine, other))
-        self.weight = self.counted = 0.0
-        """w, and the part of the share on its way that counts towards θ."""
-        self.set_live(y, waited=0.0)
-        self.handed = self.weight * mine.theta / y
-        self.received = self.weight * other.theta / self.other_y
-
-    def set_live(self, y: float, waited: float) -> None:
-        most = self._weight_per_capacity * (y + self.other_y)
-        self.weight, self.counted = self._full_weight, waited
-        if most < self.weight and self._is_slow:
-            self.counted = min(waited, most / self.weight)
-        elif most < self.weight:
-            self.weight = most
-
-    def set_silent(self, y: float) -> None:
-        """The neighbour may still hear this agent, so it is sent a share, which θ does not lose."""
-        self.weight, self.counted = min(self._full_weight, self._weight_per_capacity * y), 0.0
+_weight_per_capacity = exact(weight_per_capacity)
 
 
-class ConsensusFilter:
-    """One agent's θ in one channel."""
+@exact
+def start(own: Any, links: Records, crowd: Crowd, at: int, channel: int) -> None:
+    """`links` has this channel's, by port."""
+    mine, settings = crowd.shares[at, channel], crowd.settings
+    own.y, own.kept = max(mine.starting_capacity_pu, CAPACITY_FLOOR_PU), mine.starting_theta
+    for port in ports_of(crowd.agents[at]):
+        link, other = links[port], neighbours_share(crowd, port, channel)
+        link.exists = mine.adapts and other.adapts
+        link.handed = link.received = link.other_y = link.waited = 0.0
+        if link.exists:
+            link.is_slow = crowd.ports[port].delay_s >= settings.period_s
+            link.weight_per_capacity = _weight_per_capacity(mine, other)
+            link.other_y = max(other.starting_capacity_pu, CAPACITY_FLOOR_PU)
+            _set_live(link, own.y, settings.gain * settings.period_s)
+            link.handed = link.weight * mine.starting_theta / own.y
+            link.received = link.weight * other.starting_theta / link.other_y
 
-    def __init__(
-        self, channel: int, me: Agent, neighbours: Mapping[str, Agent], settings: Settings
-    ) -> None:
-        share, delays_s = me.shares[channel], dict(zip(me.neighbours, me.delays_s, strict=True))
-        self._at, weight = 2 * channel, settings.gain * settings.period_s
-        self.links = {
-            name: Link(share, agent.shares[channel], weight, delays_s[name] >= settings.period_s)
-            for name, agent in neighbours.items()
-            if share.adapts and agent.shares[channel].adapts
-        }
-        self.y = max(share.capacity_pu, CAPACITY_FLOOR_PU)
-        self._kept = share.theta
-        """θ without what is on its way."""
 
-    def step(self, capacity_pu: float, heard: Heard) -> float:
-        """Returns the θ of the last round, since only now are both sides of its exchange known."""
-        if not self.links:
-            return self._kept
-        last_y, y = self.y, max(capacity_pu, CAPACITY_FLOOR_PU)
-        theta, gained, weights = self._kept, 0.0, 0.0
-        kept_y = y  # The capacity whose share is with this agent, and not on its way.
-        for name, link in self.links.items():
-            was_counted, message = link.counted, heard.get(name)
-            if message:
-                values, waited = message
-                link.received, link.other_y = values[self._at], values[self._at + 1]
-                link.set_live(y, waited)
-            else:
-                link.set_silent(y)
-            mine_on_its_way = (link.handed + link.received) * last_y / (last_y + link.other_y)
-            theta += was_counted * mine_on_its_way
-            if message:
-                gained += link.received - link.counted * mine_on_its_way
-                kept_y -= 2 * link.counted * link.weight * y / (y + link.other_y)
-                weights += link.weight
+@exact
+def _set_live(link: Any, y: float, full_weight: float) -> None:
+    most = link.weight_per_capacity * (y + link.other_y)
+    link.weight, link.counted = full_weight, link.waited
+    if most < link.weight and link.is_slow:
+        link.counted = min(link.waited, most / link.weight)
+    elif most < link.weight:
+        link.weight = most
 
+
+@exact
+def _set_silent(link: Any, y: float, full_weight: float) -> None:
+    """The neighbour may still hear this agent, so it is sent a share, which θ does not lose."""
+    link.weight, link.counted = min(full_weight, link.weight_per_capacity * y), 0.0
+
+
+@exact
+def step(own: Any, links: Records, capacity_pu: float, full_weight: float) -> float:
+    """Returns the θ of the last round, since only now are both sides of its exchange known.
+
+    `links` are this agent's, and those that are heard have the neighbour's latest word.
+    """
+    last_y, y = own.y, max(capacity_pu, CAPACITY_FLOOR_PU)
+    theta, gained, weights, has_links = own.kept, 0.0, 0.0, False
+    kept_y = y  # The capacity whose share is with this agent, and not on its way.
+    for link in links:
+        if not link.exists:
+            continue
+        was_counted, has_links = link.counted, True
+        if link.is_heard:
+            _set_live(link, y, full_weight)
+        else:
+            _set_silent(link, y, full_weight)
+        mine_on_its_way = (link.handed + link.received) * last_y / (last_y + link.other_y)
+        theta += was_counted * mine_on_its_way
+        if link.is_heard:
+            gained += link.received - link.counted * mine_on_its_way
+            kept_y -= 2 * link.counted * link.weight * y / (y + link.other_y)
+            weights += link.weight
+
+    if has_links:
         kept_y = max(kept_y, 0.0)
         level = max(theta + gained, 0.0) / (kept_y + weights)
-        for link in self.links.values():
-            link.handed = link.weight * level
-        self._kept, self.y = kept_y * level, y
-        return theta
+        for link in links:
+            link.handed = link.weight * level if link.exists else 0.0
+        own.kept, own.y = kept_y * level, y
+    return float(theta)

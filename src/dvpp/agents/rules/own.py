@@ -67,6 +67,7 @@ def own_spec(wraps: str | None) -> RuleSpec:
         device=OWN_RULE.device,
         talks=True,
         knows_members=True,
+        reads_response=True,
     )
 
 
@@ -88,7 +89,6 @@ class OwnRule:
         self._rule = rule(me, neighbours, settings)
 
     def step(self, now: Round) -> Update:
-        now.crashed = frozenset(now.crashed)
         update = self._rule.step(now)
         if not isinstance(update, Update):
             raise RunError("its rule must return a dvpp.rule.Update.")

@@ -1,6 +1,14 @@
-"""When an agent of a spanning tree speaks. Without news, its links carry only a heartbeat."""
+"""When an agent of a spanning tree speaks. Without news, its links carry only a heartbeat.
 
-from dvpp.rule import Settings
+Times are counted in rounds.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dvpp.agents.crowd import Timing
+from dvpp.support.compiled import exact
 
 # So many heartbeats in a row are all but never lost.
 _BEATS_PER_TIMEOUT = 30
@@ -8,28 +16,39 @@ _BEATS_PER_TIMEOUT = 30
 _BEATS_PER_SPARE_BEAT = 5
 # New sums are repeated in every round for this long, in case some messages are lost.
 _BEATS_OF_REPEATS = 2
+FIELDS = [
+    (name, np.int64) for name in ("per_beat", "per_spare_beat", "repeat_until", "repair_until")
+]
 
 
-class Pace:
-    """One agent's timetable. Times are counted in rounds."""
+@exact
+def start(pace: Any, settings: Timing) -> None:
+    pace.per_beat = max(1, int(settings.timeout_s / _BEATS_PER_TIMEOUT / settings.period_s))
+    pace.per_spare_beat = pace.per_beat * _BEATS_PER_SPARE_BEAT if pace.per_beat > 1 else 1
+    pace.repeat_until = pace.repair_until = 0
 
-    def __init__(self, settings: Settings) -> None:
-        self._per_beat = max(1, int(settings.timeout_s / _BEATS_PER_TIMEOUT / settings.period_s))
-        self._per_spare_beat = self._per_beat * _BEATS_PER_SPARE_BEAT if self._per_beat > 1 else 1
-        self._repeat_until = self._repair_until = 0
 
-    def note_new_sums(self, now: int) -> None:
-        self._repeat_until = now + _BEATS_OF_REPEATS * self._per_beat
+@exact
+def note_new_sums(pace: Any, now: int) -> None:
+    pace.repeat_until = now + _BEATS_OF_REPEATS * pace.per_beat
 
-    def note_repair(self, now: int) -> None:
-        """For a timeout after a change of the tree, all links beat at the full rate."""
-        self._repair_until = now + _BEATS_PER_TIMEOUT * self._per_beat
 
-    def is_due_on_all_links(self, now: int) -> bool:
-        return now % (self._per_beat if now < self._repair_until else self._per_spare_beat) == 0
+@exact
+def note_repair(pace: Any, now: int) -> None:
+    """For a timeout after a change of the tree, all links beat at the full rate."""
+    pace.repair_until = now + _BEATS_PER_TIMEOUT * pace.per_beat
 
-    def is_due_on_tree_links(self, now: int) -> bool:
-        return now < self._repeat_until or now % self._per_beat == 0
 
-    def next_due(self, now: int) -> int:
-        return now + 1 if now < self._repeat_until else (now // self._per_beat + 1) * self._per_beat
+@exact
+def is_due_on_all_links(pace: Any, now: int) -> bool:
+    return bool(now % (pace.per_beat if now < pace.repair_until else pace.per_spare_beat) == 0)
+
+
+@exact
+def is_due_on_tree_links(pace: Any, now: int) -> bool:
+    return bool(now < pace.repeat_until or now % pace.per_beat == 0)
+
+
+@exact
+def next_due(pace: Any, now: int) -> int:
+    return int(now + 1 if now < pace.repeat_until else (now // pace.per_beat + 1) * pace.per_beat)

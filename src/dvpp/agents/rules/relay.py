@@ -1,37 +1,36 @@
 """Carries the group sums of θ to the followers, for rules that do not do so themselves."""
 
-from collections.abc import Mapping, Sequence
+from dvpp.agents.compiled_rule import Law
+from dvpp.agents.crowd import Crowd
+from dvpp.agents.rules import census, tree
+from dvpp.agents.rules.tree import Tree
+from dvpp.network.mail import RELAY_LANE, Inbox, Mail
+from dvpp.support.compiled import Direct, exact_kernel
 
-from dvpp.agents.rules.census import Census
-from dvpp.agents.rules.tree import Vector
-from dvpp.rule import Agent, Round, Settings
-
-Sums = tuple[Sequence[float], Sequence[float]]
 _BEFORE_ALL_RANKS = -1e6
 
 
-class Relay:
-    """One agent's part in adding up θ by group, along a spanning tree."""
+@exact_kernel
+def _step(memory: Tree, crowd: Crowd, first: int, end: int, inbox: Inbox, outbox: Mail) -> None:
+    for at in range(first, end):
+        agent, fp, vq = crowd.agents[at], crowd.shares[at, 0], crowd.shares[at, 1]
+        if not agent.is_running or not (fp.followed or vq.followed):
+            continue
+        if agent.is_new:
+            # With a follower as the root, the sums take the shortest way to it.
+            rank = agent.rank + (_BEFORE_ALL_RANKS if agent.follows else 0.0)
+            census.start(memory, crowd, at, rank)
+        theta = fp.theta if fp.followed else 0.0, vq.theta if vq.followed else 0.0
+        census.step(memory, crowd, at, theta, inbox, outbox, RELAY_LANE)
+        for channel in range(2):
+            if crowd.shares[at, channel].follows:
+                census.set_group_sums(memory, crowd, at, channel, 1.0)
 
-    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
-        self._follows = any(share.follows for share in me.shares)
-        # With a follower as the root, the sums take the shortest way to it.
-        rank = me.rank + (_BEFORE_ALL_RANKS if self._follows else 0.0)
-        self._census = Census(me, neighbours, settings, rank)
-        self._needed = [share.followed for share in me.shares]
-        self._revision = 0
 
-    def step(
-        self, now: Round, theta: tuple[float, float]
-    ) -> tuple[Mapping[str, Vector], Sums | None]:
-        """The messages to send, and the sums if they are new and of use here."""
-        fp, vq = self._needed
-        census = self._census
-        send = census.step(now, (theta[0] if fp else 0.0, theta[1] if vq else 0.0))
-        if not self._follows or census.tree.revision == self._revision:
-            return send, None
-        self._revision = census.tree.revision
-        return send, (
-            census.with_the_unreachable(0, census.totals(0)[1]) if fp else (),
-            census.with_the_unreachable(1, census.totals(1)[1]) if vq else (),
-        )
+LAW = Law(
+    Direct(_step),
+    census.empty_census,
+    census.message_sizes,
+    lambda memory, _: tree.with_room(memory),
+    RELAY_LANE,
+)

@@ -1,146 +1,212 @@
-"""One agent's view of all members: the capacities in force, and who is in reach."""
+"""Each agent's view of all members: the capacities in force, and who is in reach.
+
+Times are in rounds. A member counts as out of reach until it has been heard. One that is known to
+have crashed is in reach, with no capacity.
+"""
 
 import math
-from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dvpp.agents.rules.handover.announcement import (
-    BOUND,
-    CRASHED,
-    DUE,
-    HELD_FP,
-    HELD_VQ,
-    MADE,
-    PLACE,
-    UNBOUNDED,
-    VERSION,
-    Y_FP,
-    Y_VQ,
-    Announcement,
+from dvpp.agents.rules.handover.announcement import CRASHED, UNBOUNDED, Announcement, read
+from dvpp.network.mail import at_least
+from dvpp.support.arrays import Floats, Ints, Records
+from dvpp.support.compiled import exact
+
+_STATE = np.dtype(
+    [
+        *((name, float) for name in ("lifetime", "least_lifetime", "most_lifetime")),
+        ("next_check", float),  # No member goes out of reach before then.
+        ("life", np.int64),  # Counts the agent's starts.
+        ("has_changed", np.bool_),
+    ],
+    align=True,
 )
-from dvpp.agents.rules.handover.sharing import within_bounds
-from dvpp.allocation import in_proportion
-from dvpp.support.arrays import Floats
+_ENTRY = np.dtype([(name, float) for name in ("version", "bound", "in_reach_until", "arrived")])
+"""The version and the bound are those in force."""
+_RECENT_MAXIMUM = np.dtype([(name, float) for name in ("value", "in_this_window", "window_ends")])
+"""The largest value of the last one to two windows."""
+_AGES, _GAPS = range(2)
+_WAITING = np.dtype(
+    [
+        *((name, np.int32) for name in ("agent", "life", "place")),
+        *((name, float) for name in ("due", "version", "y_fp", "y_vq", "bound")),
+    ],
+    align=True,
+)
 
 
-class RecentMaximum:
-    """The largest value of the last one to two windows."""
+class Ledger(NamedTuple):
+    """Arrays are indexed by agent, then by any channel, and then by member."""
 
-    def __init__(self, window: float) -> None:
-        self.value = 0.0
-        self._window, self._ends, self._in_this_window = window, -math.inf, 0.0
+    newest: Floats
+    """The gossip's latest announcements."""
+    states: Records
+    maxima: Records
+    entries: Records
+    is_in_reach: NDArray[np.bool_]
+    y: Floats
+    """0 for a member that is out of reach."""
+    held: Floats
+    """The share that it is then taken to hold, and otherwise 0."""
+    bounds: Floats
+    waiting: Records
+    """The announcements of all agents that are not due yet, in order of arrival."""
+    waiting_count: Ints
 
-    def note(self, value: float) -> None:
-        if value > self._in_this_window:
-            self._in_this_window, self.value = value, max(self.value, value)
 
-    def advance(self, now: int) -> None:
-        if now >= self._ends:
-            self.value, self._in_this_window = self._in_this_window, 0.0
-            self._ends = now + self._window
+def empty_ledger(newest: Floats) -> Ledger:
+    agents, members, _ = newest.shape
+    return Ledger(
+        newest,
+        np.zeros(agents, _STATE),
+        np.zeros((agents, 2), _RECENT_MAXIMUM),
+        np.zeros((agents, members), _ENTRY),
+        np.zeros((agents, members), dtype=bool),
+        np.zeros((agents, 2, members)),
+        np.zeros((agents, 2, members)),
+        np.zeros((agents, members)),
+        np.zeros(0, _WAITING),
+        np.zeros(1, dtype=np.int64),
+    )
 
 
-class Ledger:
-    """Times are in rounds. A member counts as out of reach until it has been heard."""
+def with_room(ledger: Ledger, announcements: int) -> Ledger:
+    waiting = at_least(ledger.waiting, ledger.waiting_count[0] + announcements)
+    return ledger if waiting is ledger.waiting else ledger._replace(waiting=waiting)
 
-    def __init__(self, starting: Sequence[Announcement], turn: int, timeout: float) -> None:
-        """Every member announces at least once in each `turn`."""
-        count = len(starting)
-        self._newest, self._in_force = list(starting), list(starting)
-        self._waiting: dict[float, list[Announcement]] = {}
-        self._y, self._bounds = np.zeros((2, count)), np.full(count, UNBOUNDED)
-        self._has_changed = True
-        # By place: until when a member stays in reach, or else the shares that it is taken to hold.
-        self._in_reach_until: dict[int, float] = {}
-        self._held = {place: each[HELD_FP : HELD_VQ + 1] for place, each in enumerate(starting)}
-        self._lifetime = self._least_lifetime = 2.0 * turn + 1
-        self._most_lifetime = max(timeout, 3.0 * turn)
-        self._arrived = [-math.inf] * count
-        self._ages, self._gaps = (RecentMaximum(self._most_lifetime) for _ in range(2))
 
-    @property
-    def notice(self) -> float:
-        """How long news needs to reach everyone: as long as the slowest lately took to get here."""
-        return self._ages.value
+@exact
+def start(ledger: Ledger, at: int, members: int, turn: int, timeout: float) -> None:
+    """Every member announces at least once in each `turn`."""
+    state = ledger.states[at]
+    state.lifetime = state.least_lifetime = 2.0 * turn + 1
+    state.most_lifetime, state.next_check = max(timeout, 3.0 * turn), math.inf
+    state.life, state.has_changed = state.life + 1, True
+    for maximum in ledger.maxima[at]:
+        maximum.value, maximum.in_this_window, maximum.window_ends = 0.0, 0.0, -math.inf
+    for place in range(members):
+        entry = ledger.entries[at, place]
+        entry.version, entry.bound, entry.arrived = 0.0, UNBOUNDED, -math.inf
+        ledger.bounds[at, place] = UNBOUNDED
+        _give_up(ledger, at, place)
 
-    def is_in_reach(self, place: int) -> bool:
-        """A member that is known to have crashed is in reach, with no capacity."""
-        return place not in self._held
 
-    def enter(self, announcement: Announcement, now: int) -> None:
-        place = int(announcement[PLACE])
-        before, self._newest[place] = self._newest[place], announcement
-        if announcement[BOUND] == CRASHED:
-            self._apply(announcement, now)
-            return
-        self._time_the_network(announcement, now)
-        if self.is_in_reach(place):
-            self._keep_in_reach(place, now)
-            if announcement[BOUND] != before[BOUND]:
-                self._set_bound(place)
-            elif announcement[Y_FP : Y_VQ + 1] == before[Y_FP : Y_VQ + 1]:
+@exact
+def notice(ledger: Ledger, at: int) -> float:
+    """How long news needs to reach everyone: as long as the slowest lately took to get here."""
+    return float(ledger.maxima[at, _AGES].value)
+
+
+@exact
+def enter(ledger: Ledger, at: int, before: Announcement, new: Announcement, now: float) -> None:
+    """`new` has just replaced `before` among the newest."""
+    place, y = int(new.place), (new.y_fp, new.y_vq)
+    if new.bound != CRASHED:
+        _time_the_network(ledger, at, new, now)
+        if ledger.is_in_reach[at, place]:
+            _keep_in_reach(ledger, at, place, now)
+            if new.bound != before.bound:
+                _set_bound(ledger, at, place)
+            elif y == (before.y_fp, before.y_vq):
                 return  # It only shows that its maker is still there.
-        if announcement[DUE] <= now:
-            self._apply(announcement, now)
+    if new.bound == CRASHED or new.due <= now:
+        _apply(ledger, at, place, new, now)
+        return
+    waiting = ledger.waiting[ledger.waiting_count[0]]
+    ledger.waiting_count[0] += 1
+    waiting.agent, waiting.life, waiting.place = at, ledger.states[at].life, place
+    waiting.due, waiting.version, waiting.bound = new.due, new.version, new.bound
+    waiting.y_fp, waiting.y_vq = y
+
+
+@exact
+def apply_what_is_due(ledger: Ledger, nows: Floats) -> None:
+    """For all agents, each by its own count of rounds."""
+    kept = 0
+    for waiting in ledger.waiting[: ledger.waiting_count[0]]:
+        at = waiting.agent
+        if waiting.life != ledger.states[at].life:
+            continue
+        if waiting.due <= nows[at]:
+            _apply(ledger, at, waiting.place, waiting, nows[at])
         else:
-            self._waiting.setdefault(announcement[DUE], []).append(announcement)
+            ledger.waiting[kept] = waiting
+            kept += 1
+    ledger.waiting_count[0] = kept
 
-    def advance(self, now: int) -> bool:
-        """Apply what is due, and give up the silent. Returns whether the shares have changed."""
-        for announcement in self._waiting.pop(now, ()):
-            self._apply(announcement, now)
-        until = self._in_reach_until
-        if min(until.values(), default=now) < now:
-            for place in [place for place, last_round in until.items() if last_round < now]:
-                del until[place]
-                self._held[place] = self._newest[place][HELD_FP : HELD_VQ + 1]
-            self._has_changed = True
-        self._ages.advance(now)
-        self._gaps.advance(now)
-        self._lifetime = min(max(self._least_lifetime, 2 * self._gaps.value), self._most_lifetime)
-        has_changed, self._has_changed = self._has_changed, False
-        return has_changed
 
-    def held_out_of_reach(self, channel: int) -> float:
-        return math.fsum(held[channel] for held in self._held.values())
+@exact
+def advance(ledger: Ledger, at: int, members: int, now: float) -> bool:
+    """Give up the silent. Returns whether the shares have changed."""
+    state = ledger.states[at]
+    if state.next_check < now:
+        state.next_check = math.inf
+        for place in range(members):
+            if ledger.entries[at, place].in_reach_until < now:
+                _give_up(ledger, at, place)
+            state.next_check = min(state.next_check, ledger.entries[at, place].in_reach_until)
+    for maximum in ledger.maxima[at]:
+        if now >= maximum.window_ends:
+            maximum.value, maximum.in_this_window = maximum.in_this_window, 0.0
+            maximum.window_ends = now + state.most_lifetime
+    gap = ledger.maxima[at, _GAPS].value
+    state.lifetime = min(max(state.least_lifetime, 2 * gap), state.most_lifetime)
+    has_changed, state.has_changed = state.has_changed, False
+    return bool(has_changed)
 
-    def shares(self, channel: int, target: float, bounded: bool = False) -> Floats:
-        """Every member's θ. Those in reach divide what the others are not taken to hold."""
-        duty, y = max(target - self.held_out_of_reach(channel), 0.0), self._y[channel].copy()
-        for place in self._held:
-            y[place] = 0.0
-        theta = within_bounds(duty, y, self._bounds) if bounded else in_proportion(duty, y)
-        for place, held in self._held.items():
-            theta[place] = held[channel]
-        return theta
 
-    def _time_the_network(self, announcement: Announcement, now: int) -> None:
-        place = int(announcement[PLACE])
-        gap, self._arrived[place] = now - self._arrived[place], now
-        if gap < math.inf:
-            self._gaps.note(gap)
-        # After a long silence an announcement may be old, and its age says nothing of the links.
-        if gap <= self._most_lifetime:
-            self._ages.note(now - announcement[MADE])
+@exact
+def _give_up(ledger: Ledger, at: int, place: int) -> None:
+    newest = read(ledger.newest[at, place], 0.0)
+    ledger.is_in_reach[at, place], ledger.entries[at, place].in_reach_until = False, math.inf
+    ledger.y[at, 0, place] = ledger.y[at, 1, place] = 0.0
+    ledger.held[at, 0, place], ledger.held[at, 1, place] = newest.held_fp, newest.held_vq
+    ledger.states[at].has_changed = True
 
-    def _apply(self, announcement: Announcement, now: int) -> None:
-        place = int(announcement[PLACE])
-        if announcement[VERSION] < self._in_force[place][VERSION]:
-            return
-        self._in_force[place] = announcement
-        self._y[0, place], self._y[1, place] = announcement[Y_FP], announcement[Y_VQ]
-        self._set_bound(place)
-        self._held.pop(place, None)
-        self._keep_in_reach(place, now)
 
-    def _keep_in_reach(self, place: int, now: int) -> None:
-        """For as long as its next announcement may take."""
-        newest = self._newest[place]
-        lifetime = math.inf if newest[BOUND] == CRASHED else self._lifetime
-        self._in_reach_until[place] = max(newest[DUE], now) + lifetime
+@exact
+def _time_the_network(ledger: Ledger, at: int, announcement: Announcement, now: float) -> None:
+    entry = ledger.entries[at, int(announcement.place)]
+    gap, entry.arrived = now - entry.arrived, now
+    if gap < math.inf:
+        _note(ledger.maxima[at, _GAPS], gap)
+    # After a long silence an announcement may be old, and its age says nothing of the links.
+    if gap <= ledger.states[at].most_lifetime:
+        _note(ledger.maxima[at, _AGES], now - announcement.made)
 
-    def _set_bound(self, place: int) -> None:
-        """A lower bound counts at once, and a higher one when it is due."""
-        bound = min(self._in_force[place][BOUND], self._newest[place][BOUND])
-        self._bounds[place], self._has_changed = max(bound, 0.0), True
+
+@exact
+def _note(maximum: Any, value: float) -> None:
+    if value > maximum.in_this_window:
+        maximum.in_this_window, maximum.value = value, max(maximum.value, value)
+
+
+@exact
+def _apply(ledger: Ledger, at: int, place: int, announcement: Any, now: float) -> None:
+    entry = ledger.entries[at, place]
+    if announcement.version < entry.version:
+        return
+    entry.version, entry.bound = announcement.version, announcement.bound
+    ledger.is_in_reach[at, place] = True
+    ledger.y[at, 0, place], ledger.y[at, 1, place] = announcement.y_fp, announcement.y_vq
+    ledger.held[at, 0, place] = ledger.held[at, 1, place] = 0.0
+    _set_bound(ledger, at, place)
+    _keep_in_reach(ledger, at, place, now)
+
+
+@exact
+def _keep_in_reach(ledger: Ledger, at: int, place: int, now: float) -> None:
+    """For as long as its next announcement may take."""
+    state, newest = ledger.states[at], read(ledger.newest[at, place], 0.0)
+    until = max(newest.due, now) + (math.inf if newest.bound == CRASHED else state.lifetime)
+    ledger.entries[at, place].in_reach_until, state.next_check = until, min(state.next_check, until)
+
+
+@exact
+def _set_bound(ledger: Ledger, at: int, place: int) -> None:
+    """A lower bound counts at once, and a higher one when it is due."""
+    bound = min(ledger.entries[at, place].bound, read(ledger.newest[at, place], 0.0).bound)
+    ledger.bounds[at, place], ledger.states[at].has_changed = max(bound, 0.0), True

@@ -1,23 +1,31 @@
 """A device under `handover`: what it announces, and when."""
 
 import math
-from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from dvpp.agents.built_in import BuiltIn
+from dvpp.agents.compiled_rule import Law
+from dvpp.agents.crowd import Crowd, Roster, count_crashed, knows_as_crashed, ports_of
+from dvpp.agents.rules.handover import gossip, ledger, sharing
 from dvpp.agents.rules.handover.announcement import (
-    BOUND,
     CRASHED,
+    FIRST_CONTENT,
+    SIZE,
     UNBOUNDED,
-    VERSION,
-    Y_FP,
     Announcement,
     crash_after,
     next_version,
+    read,
+    write,
 )
-from dvpp.agents.rules.handover.gossip import MOST_NEWS, Gossip
+from dvpp.agents.rules.handover.gossip import HEADER, MOST_NEWS, Gossip
 from dvpp.agents.rules.handover.ledger import Ledger
-from dvpp.rule import Agent, Round, Settings, Update
+from dvpp.agents.rules.handover.members import NO_PLACE, Members, members_of, place_of
+from dvpp.network.mail import RULE_LANE, Inbox, Mail, messages_to, values_of
+from dvpp.support.arrays import Floats, Records
+from dvpp.support.compiled import Direct, exact, exact_kernel, quick_sum
 
 # Members announce in turn, so many in each round, to show that they are in reach.
 _TURNS_PER_ROUND = 2
@@ -29,131 +37,227 @@ _NEARLY_FULL = 0.8
 _NEGLIGIBLE_RESPONSE_PU = 1e-3
 # With more of the target out of reach, an error in the held shares could feed on itself.
 _MOST_OUT_OF_REACH = 1 / 3
+_STATE = np.dtype(
+    [
+        *((name, np.int64) for name in ("place", "members", "turn", "least_pause", "remembered")),
+        ("announced_version", float),  # NaN before its first announcement.
+        *((name, float) for name in ("announced_at", "held_fp", "held_vq")),
+        ("has_restarted", np.bool_),
+    ],
+    align=True,
+)
+_REMEMBERED_ROUNDS = 3
 
 
-class Handover:
+class _Memory(NamedTuple):
+    members: Members
+    gossip: Gossip
+    ledger: Ledger
+    states: Records
+    nows: Floats
+    """Each agent's count of rounds."""
+    capacities_pu: Floats
+    """[agent, channel, round], the latest last."""
+    work: Floats
+
+
+def _memory(roster: Roster) -> _Memory:
+    members, count = members_of(roster), len(roster.own)
+    most = members.theta.shape[2]
+    talk = gossip.no_gossip(roster, most)
+    own = np.zeros(count, _STATE), np.zeros(count), np.zeros((count, 2, _REMEMBERED_ROUNDS))
+    return _Memory(members, talk, ledger.empty_ledger(talk.latest), *own, np.zeros((3, most)))
+
+
+def _with_room(memory: _Memory, inbox: Inbox) -> _Memory:
+    arrived = inbox.messages["length"][: inbox.first[-1]].sum() // SIZE
+    roomy = ledger.with_room(memory.ledger, arrived + len(memory.states))
+    return memory if roomy is memory.ledger else memory._replace(ledger=roomy)
+
+
+@exact_kernel
+def _step(memory: _Memory, crowd: Crowd, first: int, end: int, inbox: Inbox, outbox: Mail) -> None:
+    for at in range(first, end):
+        agent = crowd.agents[at]
+        if not agent.is_running:
+            continue
+        if agent.is_new:
+            _start(memory, crowd, at)
+        memory.nows[at] += 1
+        _receive(memory, crowd, at, inbox)
+        for place in ports_of(agent):
+            if crowd.crashed[crowd.ports[place].in_name_order]:
+                _report_crash(memory, crowd, at, crowd.ports[place].in_name_order)
+        if memory.states[at].place != NO_PLACE and _is_ready(memory, crowd, at):
+            _announce_if_needed(memory, crowd, at)
+    ledger.apply_what_is_due(memory.ledger, memory.nows)
+    for at in range(first, end):
+        if crowd.agents[at].is_running:
+            if ledger.advance(memory.ledger, at, memory.states[at].members, memory.nows[at]):
+                _share_out(memory, crowd, at)
+            gossip.send(memory.gossip, crowd, at, memory.nows[at], outbox)
+
+
+@exact
+def _start(memory: _Memory, crowd: Crowd, at: int) -> None:
+    agent, state, settings = crowd.agents[at], memory.states[at], crowd.settings
+    count = state.members = memory.members.counts[agent.dvpp]
+    state.place, state.turn = (
+        place_of(memory.members, agent.rank),
+        math.ceil(count / _TURNS_PER_ROUND),
+    )
+    # Even if all have news at once, it then fills only half of each message.
+    state.least_pause = math.ceil(2 * count / MOST_NEWS)
+    state.announced_version, state.announced_at, state.remembered = math.nan, -math.inf, 0
+    state.has_restarted = not agent.starts_run
+    memory.nows[at] = round(agent.time_s / settings.period_s) - 1
+    theta = memory.members.theta[agent.dvpp]
+    for place in range(count):
+        fp, vq = theta[0, place], theta[1, place]
+        starting = Announcement(float(place), 0.0, 0.0, 0.0, 0.0, 0.0, fp, vq, UNBOUNDED)
+        write(memory.gossip.latest[at, place], starting)
+    gossip.start(memory.gossip, crowd, at, count, memory.nows[at])
+    ledger.start(memory.ledger, at, count, state.turn, settings.timeout_s / settings.period_s)
+    if state.has_restarted:
+        crowd.shares[at, 0].theta = crowd.shares[at, 1].theta = 0.0
+    state.held_fp, state.held_vq = crowd.shares[at, 0].theta, crowd.shares[at, 1].theta
+
+
+@exact
+def _receive(memory: _Memory, crowd: Crowd, at: int, inbox: Inbox) -> None:
+    """Announcements that are new to this agent will be passed on."""
+    for message in messages_to(inbox, at, RULE_LANE):
+        values = values_of(message, inbox.values)
+        shift = gossip.hear(memory.gossip, crowd, at, message, values, memory.nows[at])
+        if not math.isnan(shift):
+            for start in range(HEADER, len(values) - SIZE + 1, SIZE):
+                announcement = read(values[start:], shift)
+                if gossip.is_news(memory.gossip, at, announcement):
+                    _publish(memory, at, announcement)
+
+
+@exact
+def _publish(memory: _Memory, at: int, announcement: Announcement) -> None:
+    before = gossip.latest(memory.gossip, at, int(announcement.place))
+    gossip.publish(memory.gossip, at, announcement)
+    ledger.enter(memory.ledger, at, before, announcement, memory.nows[at])
+
+
+@exact
+def _is_ready(memory: _Memory, crowd: Crowd, at: int) -> bool:
+    """After a restart the others serve this device's share, until it has heard them all."""
+    agent, state = crowd.agents[at], memory.states[at]
+    if not state.has_restarted or count_crashed(crowd, agent) == len(ports_of(agent)):
+        return True
+    heard_all = memory.gossip.states[at].first_contact + 2 * state.turn
+    return bool(memory.nows[at] > heard_all + ledger.notice(memory.ledger, at))
+
+
+@exact
+def _announce_if_needed(memory: _Memory, crowd: Crowd, at: int) -> None:
+    state, now, notice = memory.states[at], memory.nows[at], ledger.notice(memory.ledger, at)
+    last = gossip.latest(memory.gossip, at, state.place)
+    state.remembered = min(state.remembered + 1, _REMEMBERED_ROUNDS)
+    for channel in range(2):
+        y = memory.capacities_pu[at, channel]
+        y[0], y[1], y[2] = y[1], y[2], crowd.shares[at, channel].capacity_pu
+    # The last announcement is not its own if it has been reported as crashed.
+    must_speak = last.version != state.announced_version or (now + state.place) % state.turn == 0
+    if not must_speak and now < state.announced_at + state.least_pause:
+        return
+    new = Announcement(
+        last.place,
+        next_version(last),
+        now,
+        now + notice,
+        _expected_pu(memory, crowd, at, 0, notice + state.least_pause),
+        _expected_pu(memory, crowd, at, 1, notice + state.least_pause),
+        state.held_fp,
+        state.held_vq,
+        _bound(crowd, at),
+    )
+    if must_speak or _differs(new, last):
+        state.announced_version, state.announced_at = new.version, now
+        _publish(memory, at, new)
+
+
+@exact
+def _expected_pu(
+    memory: _Memory, crowd: Crowd, at: int, channel: int, rounds_ahead: float
+) -> float:
+    """A capacity that has fallen for two rounds is expected to go on falling at that rate."""
+    y = memory.capacities_pu[at, channel]
+    if not crowd.shares[at, channel].adapts:
+        return 0.0
+    if memory.states[at].remembered == _REMEMBERED_ROUNDS and y[0] > y[1] > y[2]:
+        return float(y[2] * math.pow(max(y[1] / y[0], y[2] / y[1]), rounds_ahead))
+    return float(y[2])
+
+
+@exact
+def _bound(crowd: Crowd, at: int) -> float:
+    """The largest θ^fp that the device can carry, if that matters."""
+    agent = crowd.agents[at]
+    room_pu = agent.headroom_pu if agent.response_pu > 0 else agent.footroom_pu
+    if abs(agent.response_pu) < _NEGLIGIBLE_RESPONSE_PU:
+        return UNBOUNDED
+    bound: float = (1 - _NOTABLE_CHANGE) * room_pu / abs(agent.response_pu)
+    # A device that is held at its bound stays nearly full, and so keeps stating it.
+    return min(bound, UNBOUNDED) if crowd.shares[at, 0].theta >= _NEARLY_FULL * bound else UNBOUNDED
+
+
+@exact
+def _differs(new: Announcement, told: Announcement) -> bool:
+    for at in range(FIRST_CONTENT, SIZE):
+        if abs(new[at] - told[at]) > _NOTABLE_CHANGE * max(new[at], told[at]):
+            return True
+    return False
+
+
+@exact
+def _report_crash(memory: _Memory, crowd: Crowd, at: int, port: int) -> None:
+    """The notice of a crash crosses a partition, and only one side may take the share over."""
+    place, is_in_reach = place_of(memory.members, crowd.ports[port].rank), memory.ledger.is_in_reach
+    if place == NO_PLACE or gossip.latest(memory.gossip, at, place).bound == CRASHED:
+        return
+    last, is_on_no_other_side = gossip.latest(memory.gossip, at, place), True
+    for theirs in ports_of(crowd.agents[crowd.ports[port].neighbour]):
+        rank = crowd.ports[theirs].rank
+        witness = place_of(memory.members, rank)
+        if witness != NO_PLACE and not knows_as_crashed(crowd, crowd.agents[at], rank):
+            is_on_no_other_side &= is_in_reach[at, witness]
+    if is_in_reach[at, place] or is_on_no_other_side or not last.version:
+        _publish(memory, at, crash_after(last, memory.nows[at]))
+
+
+@exact
+def _share_out(memory: _Memory, crowd: Crowd, at: int) -> None:
+    """Those in reach divide what the others are not taken to hold."""
+    agent, state, book = crowd.agents[at], memory.states[at], memory.ledger
+    count, place, theta = state.members, state.place, memory.work[2, : state.members]
+    takes_part = not math.isnan(state.announced_version) and book.is_in_reach[at, place]
+    reaches_most = True
+    for channel in range(2):
+        share, y, held = crowd.shares[at, channel], book.y[at, channel], book.held[at, channel]
+        out_of_reach = quick_sum(held[:count])
+        reaches_most &= out_of_reach <= _MOST_OUT_OF_REACH * share.target
+        duty = max(share.target - out_of_reach, 0.0)
+        if channel == 0:
+            sharing.within_bounds(duty, y[:count], book.bounds[at], theta, memory.work)
+        else:
+            sharing.in_proportion(duty, y[:count], theta)
+        if takes_part:
+            share.theta = theta[place]
+        if agent.follows:
+            sums, groups = crowd.sums[at, channel], memory.members.groups[agent.dvpp, channel]
+            sums.fill(0.0)
+            for member in range(count):
+                sums[groups[member]] += theta[member] + held[member]
+    if takes_part and reaches_most:
+        state.held_fp, state.held_vq = crowd.shares[at, 0].theta, crowd.shares[at, 1].theta
+
+
+class Handover(BuiltIn):
     """A device's agent, which announces its capacity and takes its θ from the ledger."""
 
-    def __init__(self, me: Agent, neighbours: Mapping[str, Agent], settings: Settings) -> None:
-        self._me, self._neighbours, self._settings = me, neighbours, settings
-        self._members = settings.members[me.dvpp]
-        self._places = {member.rank: place for place, member in enumerate(self._members)}
-        self._place = self._places.get(me.rank)
-        self._turn = math.ceil(len(self._members) / _TURNS_PER_ROUND)
-        # Even if all have news at once, it then fills only half of each message.
-        self._least_pause = math.ceil(2 * len(self._members) / MOST_NEWS)
-        self._follows = any(share.follows for share in me.shares)
-        self._groups = np.array([member.groups for member in self._members]).T
-        self._now: int | None = None
-        self._theta = self._held = me.shares[0].theta, me.shares[1].theta
-        self._capacities_pu: list[tuple[float, float]] = []
-        self._announced: Announcement = ()
-        self._announced_at = -math.inf
-
-    def step(self, now: Round) -> Update:
-        if self._now is None:
-            self._start(now)
-        assert self._now is not None
-        self._now += 1
-        for announcement in self._gossip.receive(now, self._now):
-            self._ledger.enter(announcement, self._now)
-        for name in sorted(now.crashed):
-            self._report_crash(self._neighbours[name], now, self._now)
-        if self._place is not None and self._is_ready(now, self._now):
-            self._announce_if_needed(self._place, now, self._now)
-        group_sums = self._share_out() if self._ledger.advance(self._now) else None
-        return Update(self._theta, self._gossip.messages(self._now), group_sums)
-
-    def _start(self, now: Round) -> None:
-        period_s = self._settings.period_s
-        self._now = self._started = round(now.time_s / period_s) - 1
-        self._has_restarted = not now.starts_run
-        starting = [
-            (float(place), 0.0, 0.0, 0.0, 0.0, 0.0, *member.theta, UNBOUNDED)
-            for place, member in enumerate(self._members)
-        ]
-        self._gossip = Gossip(self._me, self._settings, starting, self._now)
-        self._ledger = Ledger(starting, self._turn, self._settings.timeout_s / period_s)
-        if self._has_restarted:
-            self._theta = self._held = 0.0, 0.0
-
-    def _is_ready(self, round_: Round, now: int) -> bool:
-        """After a restart the others serve this device's share, until it has heard them all."""
-        if not self._has_restarted or len(round_.crashed) == len(self._neighbours):
-            return True
-        return now > self._gossip.first_contact + 2 * self._turn + self._ledger.notice
-
-    def _announce_if_needed(self, place: int, round_: Round, now: int) -> None:
-        notice, last = self._ledger.notice, self._gossip.latest[place]
-        self._capacities_pu = [*self._capacities_pu[-2:], round_.capacity_pu]
-        # The last announcement is not its own if it has been reported as crashed.
-        must_speak = last is not self._announced or (now + place) % self._turn == 0
-        if not must_speak and now < self._announced_at + self._least_pause:
-            return
-        y_fp, y_vq = (self._expected_pu(channel, notice + self._least_pause) for channel in (0, 1))
-        news = (y_fp, y_vq, *self._held, self._bound(round_))
-        if must_speak or _differs(news, last[Y_FP:]):
-            announcement = (float(place), next_version(last), now, now + notice, *news)
-            self._announced, self._announced_at = announcement, now
-            self._publish(announcement, now)
-
-    def _expected_pu(self, channel: int, rounds_ahead: float) -> float:
-        """A capacity that has fallen for two rounds is expected to go on falling at that rate."""
-        if not self._me.shares[channel].adapts:
-            return 0.0
-        y = [capacity_pu[channel] for capacity_pu in self._capacities_pu]
-        if len(y) == 3 and y[0] > y[1] > y[2]:
-            return y[2] * math.pow(max(y[1] / y[0], y[2] / y[1]), rounds_ahead)
-        return y[-1]
-
-    def _bound(self, now: Round) -> float:
-        """The largest θ^fp that the device can carry, if that matters."""
-        room_pu = now.headroom_pu if now.response_pu > 0 else now.footroom_pu
-        if abs(now.response_pu) < _NEGLIGIBLE_RESPONSE_PU:
-            return UNBOUNDED
-        bound = (1 - _NOTABLE_CHANGE) * room_pu / abs(now.response_pu)
-        # A device that is held at its bound stays nearly full, and so keeps stating it.
-        return min(bound, UNBOUNDED) if self._theta[0] >= _NEARLY_FULL * bound else UNBOUNDED
-
-    def _report_crash(self, agent: Agent, round_: Round, now: int) -> None:
-        """The notice of a crash crosses a partition, and only one side may take the share over."""
-        place = self._places.get(agent.rank)
-        if place is None or (last := self._gossip.latest[place])[BOUND] == CRASHED:
-            return
-        crashed = {self._neighbours[name].rank for name in round_.crashed}
-        witnesses = [
-            self._places.get(rank) for rank in agent.neighbour_ranks if rank not in crashed
-        ]
-        is_in_reach = self._ledger.is_in_reach
-        is_on_no_other_side = all(is_in_reach(each) for each in witnesses if each is not None)
-        if is_in_reach(place) or is_on_no_other_side or not last[VERSION]:
-            self._publish(crash_after(last, now), now)
-
-    def _publish(self, announcement: Announcement, now: int) -> None:
-        self._gossip.publish(announcement)
-        self._ledger.enter(announcement, now)
-
-    def _share_out(self) -> tuple[Sequence[float], Sequence[float]] | None:
-        """Sets this device's θ, and returns the group sums if it needs them."""
-        ledger, place = self._ledger, self._place
-        targets = [share.target for share in self._me.shares]
-        fp, vq = ledger.shares(0, targets[0], bounded=True), ledger.shares(1, targets[1])
-        if place is not None and self._announced and ledger.is_in_reach(place):
-            self._theta = float(fp[place]), float(vq[place])
-            if all(
-                ledger.held_out_of_reach(channel) <= _MOST_OUT_OF_REACH * target
-                for channel, target in enumerate(targets)
-            ):
-                self._held = self._theta
-        if not self._follows:
-            return None
-        sums_fp, sums_vq = (
-            np.bincount(groups, theta, len(share.group_sums)).tolist()
-            for groups, theta, share in zip(self._groups, (fp, vq), self._me.shares, strict=True)
-        )
-        return sums_fp, sums_vq
-
-
-def _differs(news: Sequence[float], told: Sequence[float]) -> bool:
-    pairs = zip(news, told, strict=True)
-    return news != told and any(abs(a - b) > _NOTABLE_CHANGE * max(a, b) for a, b in pairs)
+    _dvpp_law = Law(Direct(_step), _memory, lambda _: (HEADER, gossip.LONGEST_MESSAGE), _with_room)
