@@ -140,6 +140,7 @@ def test_every_public_name_and_message_field_is_documented():
         protocol.Status,
         protocol.Setup,
         protocol.Tick,
+        protocol.Measured,
         protocol.Peer,
         protocol.Reply,
         protocol.End,

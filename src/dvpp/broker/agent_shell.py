@@ -5,20 +5,32 @@ import secrets
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterable
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from dvpp.agents.host import Host
+from dvpp.agents.host import Host, Post
 from dvpp.agents.rules.own import RuleFile
 from dvpp.broker import protocol
 from dvpp.broker.address import Address
 from dvpp.broker.backoff import transfer_s
 from dvpp.broker.connection import Connection
-from dvpp.broker.protocol import End, Peer, Reader, Reply, Setup, Status, Tick, Topics, encode
+from dvpp.broker.protocol import (
+    End,
+    Measured,
+    Peer,
+    Reader,
+    Reply,
+    Setup,
+    Status,
+    Tick,
+    Topics,
+    encode,
+)
 from dvpp.errors import RunError, describe
-from dvpp.network.links import LANES, Post
+from dvpp.network.mail import LANES
 from dvpp.rule_registry import BUILT_IN_RULES
 from dvpp.support import signals
 from dvpp.support.names import OPERATOR
@@ -39,6 +51,8 @@ class _RunState:
         self.first_tick = self.done_tick = -1
         self.faults_seen = 0
         self.waiting: Tick | None = None
+        self.own_rows = Measured(setup.session, -1, [])
+        self.measured = np.zeros((len(setup.rows), signals.MEASUREMENT_COUNT))
         self.batches: dict[tuple[int, str], list[Post]] = {}
         self.last_reply = b""
         # A neighbour that is one round behind may still ask for the older of the two.
@@ -67,7 +81,9 @@ class AgentShell:
         self._setup: Setup | None = None
         self._dropped: Counter[str] = Counter()
         self._read_tick = Reader(Tick, self._dropped)
-        self._read_setup = Reader(Setup, self._dropped, protocol.MAX_SETUP_BYTES)
+        self._read_setup = Reader[Measured | Setup](
+            Measured, self._dropped, protocol.MAX_SETUP_BYTES, Setup
+        )
         self._reply_topic = topics.agent(name, "reply")
         self._heard_s = time.monotonic()
         self._busy_since_s: float | None = None
@@ -148,16 +164,29 @@ class AgentShell:
 
     def _on_setup(self, payload: bytes) -> None:
         setup = self._read_setup(payload)
-        if setup and setup.instance != self._instance:
+        if isinstance(setup, Measured):
+            self._on_own_rows(setup)
+        elif setup and setup.instance != self._instance:
             self._dropped["foreign"] += 1
         elif setup and not (self._run_state and self._run_state.setup.session == setup.session):
             self._setup = setup
+
+    def _on_own_rows(self, own: Measured) -> None:
+        if not (run := self._run_state):
+            return
+        if own.session != run.setup.session or 0 <= run.done_tick < own.tick - 1:
+            self._dropped["foreign"] += 1
+        elif not _has_rows(own.measured, range(len(run.setup.rows))):
+            self._dropped["malformed"] += 1
+        elif own.tick > run.done_tick:
+            run.own_rows = own
+            self._step_if_ready(run)
 
     async def _begin(self, setup: Setup) -> None:
         self._busy_since_s = self._heard_s = time.monotonic()
         try:
             run = _RunState(setup, self._rule_for(setup.config.settings.rule))
-            run.host.controllers.warm_up()
+            run.host.warm_up()
         except Exception as error:
             self._fail(error)
             return
@@ -218,7 +247,7 @@ class AgentShell:
             self._repeat(run, with_reply=True)
         elif 0 <= run.done_tick < tick.tick - 1:
             self._dropped["foreign"] += 1
-        elif not _has_rows(tick, run.setup.rows):
+        elif not tick.own_rows and not _has_rows(tick.measured, run.setup.rows):
             self._dropped["malformed"] += 1
         else:
             if run.waiting:
@@ -265,7 +294,7 @@ class AgentShell:
 
     def _step_if_ready(self, run: _RunState) -> None:
         tick, period = run.waiting, run.setup.config.ticks_per_round
-        if tick is None:
+        if tick is None or (tick.own_rows and run.setup.rows and run.own_rows.tick != tick.tick):
             return
         if run.first_tick < 0:
             run.first_tick = tick.tick
@@ -275,7 +304,6 @@ class AgentShell:
             keys = [(last_round, host) for host in tick.posted if host in run.neighbour_hosts]
             if not all(key in run.batches for key in keys):
                 return
-            posts = [post for post in run.host.outbox if post[1] in run.hosted]
             for key in keys:
                 posts += run.batches[key]
         self._busy_since_s = self._heard_s
@@ -283,8 +311,11 @@ class AgentShell:
             for fault in tick.faults[run.faults_seen - tick.first_fault :]:
                 run.host.apply(fault)
                 run.faults_seen += 1
-            rows = [tick.measured[row] for row in run.setup.rows]
-            run.host.step(tick.tick, np.array(rows).reshape(-1, signals.MEASUREMENT_COUNT), posts)
+            if tick.own_rows and run.setup.rows:
+                run.measured[:] = run.own_rows.measured[: len(run.measured)]
+            elif run.setup.rows:
+                run.measured[:] = [tick.measured[row] for row in run.setup.rows]
+            run.host.step(tick.tick, run.measured, posts)
         except Exception as error:
             self._fail(error)
             return
@@ -303,7 +334,7 @@ class AgentShell:
             run.batches = {key: posts for key, posts in run.batches.items() if key[0] >= tick}
             reply.traffic, reply.dropped = host.traffic(), dict(self._dropped)
             self._dropped.clear()
-            if outgoing := [post for post in host.outbox if post[1] not in run.hosted]:
+            if outgoing := host.posts_to_other_hosts():
                 batch = encode(Peer(run.setup.session, tick, outgoing))
                 what = f"what agent '{self._name}' sends in one round"
                 protocol.require_readable(batch, what, bool(run.packet_bytes))
@@ -313,8 +344,7 @@ class AgentShell:
         self._connection.publish(self._reply_topic, run.last_reply, run.packet_bytes)
 
 
-def _has_rows(tick: Tick, rows: list[int]) -> bool:
-    measured = tick.measured
+def _has_rows(measured: protocol.Rows, rows: Iterable[int]) -> bool:
     return all(
         row < len(measured) and len(measured[row]) == signals.MEASUREMENT_COUNT for row in rows
     )

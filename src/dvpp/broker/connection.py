@@ -145,10 +145,10 @@ class Connection:
                     )
 
     def _take_over_callbacks(self, client: aiomqtt.Client) -> None:
-        def on_message(_paho: Any, _data: Any, message: Any) -> None:
+        def on_message(message: Any) -> None:
             self.received += 1
             _count_as_alive(client)
-            # Not at once: paho holds a lock here that publishing may need.
+            # Not at once: paho may hold a lock here that publishing may need.
             if handler := self._handlers.get(message.topic):
                 self._loop.call_soon(handler, message.payload)
 
@@ -158,7 +158,9 @@ class Connection:
 
         paho = client._client
         paho.disable_logger()
-        paho.on_message, paho.on_publish = on_message, None
+        paho.on_message, paho.on_publish = lambda _paho, _data, message: on_message(message), None
+        # paho's own way to that callback looks for topic filters, and takes a tenth of a tick.
+        vars(paho)["_handle_on_message"] = on_message
         paho.on_socket_register_write, paho.on_socket_unregister_write = on_wanting_to_write, None
 
     def _write(self, client: aiomqtt.Client) -> None:

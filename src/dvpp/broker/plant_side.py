@@ -16,7 +16,7 @@ from dvpp.broker.address import Address
 from dvpp.broker.backoff import Backoff
 from dvpp.broker.broker_watch import LOOK_EVERY_S, BrokerWatch
 from dvpp.broker.connection import Connection, Handler
-from dvpp.broker.protocol import End, Reader, Reply, Setup, Status, Tick, Topics, encode
+from dvpp.broker.protocol import End, Measured, Reader, Reply, Setup, Status, Tick, Topics, encode
 from dvpp.broker.remote_hosts import RemoteHost, listed
 from dvpp.errors import InputError, RunError
 from dvpp.network.faults import Fault
@@ -28,6 +28,8 @@ LIVE_PATIENCE_S = 2.0
 _RECONNECT_GRACE_S = 3.0
 _SETUP_REPEAT_S = 1.0
 _REPEATS_BEFORE_STUCK = 4
+# With so few, one message for all is quicker than one for each host.
+_MOST_ROWS_FOR_ALL = 16
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class MqttTransport:
         self._broker = BrokerWatch(self._connection, topics, self._session, self._count_silence)
         self._dropped: Counter[str] = Counter()
         self._tick, self._backoff = Tick(self._session, -1, []), Backoff()
+        self._measured: protocol.Rows = []
         self._history: list[Fault] = []
         self._faults_sent = 0
         self._real_faults: list[Fault] = []
@@ -121,7 +124,8 @@ class MqttTransport:
     ) -> Sequence[Fault]:
         self._history += faults
         self._real_faults, self._waited_s = [], 0.0
-        message = self._tick = Tick(self._session, tick, measured.tolist(), absent=self._absent)
+        message = self._tick = Tick(self._session, tick, [], absent=self._absent)
+        self._measured = measured.tolist()
         first = 0 if self._joining else self._faults_sent
         while self._joining:
             self._set_present(self._joining.pop(), True)
@@ -131,8 +135,7 @@ class MqttTransport:
         if tick % self._period == 0:
             message.posted, self._posted = self._posted, []
         self._missing = {name for name, host in self._hosts.items() if host.present}
-        # The tick goes up once and down to each host, and the replies are about as large.
-        self._backoff = Backoff(self._send_tick() * (len(self._hosts) + 2))
+        self._backoff = Backoff(self._send_tick())
         while self._missing and not self._failure:
             self._wake = self._loop.create_future()
             await self._wake
@@ -162,12 +165,23 @@ class MqttTransport:
         return {why: self._dropped[why] for why in ("malformed", "oversized", "stale", "foreign")}
 
     def _send_tick(self) -> int:
-        """Returns the message's size in bytes."""
-        is_whole = any(host.needs_whole_messages for host in self._hosts.values())
-        self._tick.packet_bytes = None if is_whole else self._limits.packet_bytes
-        message = encode(self._tick)
-        protocol.require_readable(message, "a tick", not is_whole)
-        self._connection.publish(self._topics.tick, message, self._tick.packet_bytes)
+        """Returns how many bytes it will take: up, down, and as replies that are about as large."""
+        hosts, tick, measured = self._hosts.values(), self._tick, self._measured
+        is_whole = any(host.needs_whole_messages for host in hosts)
+        tick.packet_bytes = None if is_whole else self._limits.packet_bytes
+        is_large = len(measured) > _MOST_ROWS_FOR_ALL
+        tick.own_rows = is_large and not any(host.needs_all_rows for host in hosts)
+        tick.measured, size_bytes = [] if tick.own_rows else measured, 0
+        for host in hosts if tick.own_rows else ():
+            if host.rows and host.name in self._missing:
+                own = Measured(self._session, tick.tick, [measured[row] for row in host.rows])
+                size_bytes += 4 * self._publish(self._topics.setup(host.name), own)
+        return size_bytes + (len(hosts) + 2) * self._publish(self._topics.tick, tick)
+
+    def _publish(self, topic: str, content: Tick | Measured) -> int:
+        message, packet_bytes = encode(content), self._tick.packet_bytes
+        protocol.require_readable(message, "a tick", bool(packet_bytes))
+        self._connection.publish(topic, message, packet_bytes)
         return len(message)
 
     def _on_reply(self, host: RemoteHost, read: Reader[Reply], payload: bytes) -> None:
@@ -181,8 +195,8 @@ class MqttTransport:
         elif [len(row) for row in reply.outputs] != [signals.OUTPUT_COUNT] * len(host.rows):
             self._dropped["malformed"] += 1
         else:
-            for row, values in zip(host.rows, reply.outputs, strict=True):
-                self.outputs[row] = values
+            if host.rows:
+                self.outputs[host.places] = reply.outputs
             if reply.traffic:
                 host.traffic = reply.traffic
             if reply.dropped:

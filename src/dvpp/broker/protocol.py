@@ -7,17 +7,16 @@ import msgspec
 from msgspec import Meta, Struct
 
 from dvpp.agents.config import HostConfig
-from dvpp.agents.host import Traffic
+from dvpp.agents.host import Post, Traffic
 from dvpp.broker.pieces import MAX_JOINED_BYTES, Joiner
 from dvpp.errors import InputError, RunError
 from dvpp.network.faults import Fault
-from dvpp.network.links import Post
 from dvpp.support.names import check_name
 
 VERSION = 1
-PIECES = "pieces"
+PIECES, OWN_ROWS = "pieces", "own_rows"
 # What a host may be able to do beyond the first release. One that cannot would ignore it unnoticed.
-FEATURES = ("handover", "headroom", "trace", "clock", "misreport", "curve", PIECES)
+FEATURES = ("handover", "headroom", "trace", "clock", "misreport", "curve", PIECES, OWN_ROWS)
 MAX_MESSAGE_BYTES = 8_000_000
 MAX_SETUP_BYTES = MAX_JOINED_BYTES
 MIN_PACKET_BYTES = 1000
@@ -90,6 +89,16 @@ class Tick(Struct, omit_defaults=True, gc=False):
     absent: list[str] = []
     packet_bytes: Annotated[int, Meta(ge=MIN_PACKET_BYTES)] | None = None
     """Given if every host can join pieces: the largest packet to send."""
+    own_rows: bool = False
+    """Whether `measured` is empty, and each host with devices gets a Measured instead."""
+
+
+class Measured(Struct, gc=False):
+    """From the plant, on a host's setup topic: the rows of that host's devices in one tick."""
+
+    session: str
+    tick: int
+    measured: Rows
 
 
 class Reply(Struct, omit_defaults=True, gc=False):
@@ -122,9 +131,15 @@ class Reader(Generic[Kind]):
     """Decodes the messages of one topic, and counts what it cannot use."""
 
     def __init__(
-        self, kind: type[Kind], dropped: Counter[str], limit: int = MAX_MESSAGE_BYTES
+        self,
+        kind: type[Kind],
+        dropped: Counter[str],
+        limit: int = MAX_MESSAGE_BYTES,
+        other_kind: type[Kind] | None = None,
     ) -> None:
-        self._decode, self._dropped, self._limit = msgspec.json.Decoder(kind).decode, dropped, limit
+        self._dropped, self._limit = dropped, limit
+        self._decoder = msgspec.json.Decoder(kind)
+        self._other_kind = other_kind
         self._joiner = Joiner(dropped)
 
     def __call__(self, payload: bytes) -> Kind | None:
@@ -137,6 +152,14 @@ class Reader(Generic[Kind]):
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             self._dropped["malformed"] += 1
             return None
+
+    def _decode(self, message: bytes) -> Kind:
+        try:
+            return self._decoder.decode(message)
+        except msgspec.ValidationError:
+            if not self._other_kind:
+                raise
+            return msgspec.json.decode(message, type=self._other_kind)
 
 
 def require_readable(message: bytes, what: str, in_pieces: bool) -> None:

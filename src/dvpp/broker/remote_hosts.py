@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from dvpp.agents.config import HostConfig
 from dvpp.agents.host import Traffic
 from dvpp.broker.backoff import Backoff
-from dvpp.broker.protocol import PIECES
+from dvpp.broker.protocol import OWN_ROWS, PIECES
 
 
 @dataclass
@@ -31,9 +32,18 @@ class RemoteHost:
     """The largest packet that the host has sent."""
     traffic: Traffic = field(default_factory=Traffic)
 
+    @cached_property
+    def places(self) -> slice:
+        """`rows`, which follow each other."""
+        return slice(self.rows[0], self.rows[-1] + 1)
+
     @property
     def needs_whole_messages(self) -> bool:
         return bool(self.instance) and PIECES not in self.features
+
+    @property
+    def needs_all_rows(self) -> bool:
+        return bool(self.instance and self.rows) and OWN_ROWS not in self.features
 
     def lack(self, needs: set[str]) -> str:
         """A host without links runs no rule, and needs none of the features."""
