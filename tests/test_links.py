@@ -3,6 +3,7 @@ import itertools
 import networkx as nx
 import numpy as np
 import pytest
+from carrying import carried
 from support import ROOT, case2
 
 import dvpp
@@ -15,19 +16,13 @@ ROUND_US = 20_000
 
 
 def received(rounds, faults=(), seed=1, pair=("a", "b"), **quality):
-    """Every pair of a, b and c talks each round. Returns what came over one link."""
-    pairs = list(itertools.permutations("abc", 2))
-    network = LinkModel(
-        [LinkSpec(*each, Quality(**quality)) for each in pairs], seed, ROUND_US, ROUND_US
-    )
-    for fault in faults:
-        network.schedule(fault)
-    for count in range(rounds + 100):
-        network.advance(count * ROUND_US)
-        network.send([(*each, 0, (count,)) for each in pairs if count < rounds], count * ROUND_US)
-    return sorted(
-        message for message in network.mailboxes[pair[1]].lanes[0] if message.sender == pair[0]
-    )
+    """What came over one of the links between a, b and c."""
+    specs = [LinkSpec(*each, Quality(**quality)) for each in itertools.permutations("abc", 2)]
+    return carried(specs, rounds, faults, seed)[tuple(pair)]
+
+
+def as_networkx(graph):
+    return nx.Graph({name: list(links) for name, links in graph.items()})
 
 
 def numbers(messages):
@@ -102,12 +97,12 @@ def test_quality_changes_in_mid_run():
 
 def test_only_neighbours_get_a_notice_of_a_crash():
     links = [LinkSpec(*pair, Quality(delay_ms=50, loss=1)) for pair in ("ab", "ba", "bc", "cb")]
-    network = LinkModel(links, 1, ROUND_US, ROUND_US)
+    network = LinkModel(links, 1, ROUND_US)
     network.schedule(Fault(1, "crash", ("a",)))
     network.advance(3 * ROUND_US)
-    assert not network.mailboxes["b"].crashed_neighbours
+    assert not network.sender_is_down.any()
     network.advance(4 * ROUND_US)
-    assert [network.mailboxes[name].crashed_neighbours for name in "bc"] == [{"a"}, set()]
+    assert network.sender_is_down.tolist() == [True, False, False, False]
 
 
 def test_messages_and_bytes_are_counted():
@@ -135,8 +130,8 @@ def test_messages_and_bytes_are_counted():
 def test_topologies_are_connected_and_seeded(topology, least, most):
     changes = {"fleet.devices": 60, "network.topology": topology}
     first, again = (Plan(Source.read("fleet", changes).scenario).graph for _ in range(2))
-    assert list(first.edges) == list(again.edges)
-    graph = first.to_undirected().subgraph(set(first) - {"bess", "sc"})
+    assert first == again
+    graph = as_networkx(first).subgraph(set(first) - {"bess", "sc"})
     assert nx.is_connected(graph)
     assert least <= graph.number_of_edges() <= most
 
@@ -145,7 +140,7 @@ def test_profiles_files_and_overrides_set_link_qualities():
     def delays_ms(scenario, changes=None):
         links = Plan(Source.read(scenario, changes).scenario).possible_links
         pairs = ("wind", "pv"), ("pv", "statcom"), ("pv", "operator")
-        return [links.edges[pair]["quality"].delay_ms for pair in pairs]
+        return [links[one][other].delay_ms for one, other in pairs]
 
     assert delays_ms(ROOT / "network/link-profiles.toml") == [5, 50, 300]
     assert delays_ms("case2", {"network.file": ROOT / "network/mixed-links.csv"}) == [5, 300, 0]

@@ -181,7 +181,7 @@ def test_a_workbook_may_end_its_day_at_24_00(midnight, dated):
 
 def links(file):
     plan = Plan(Source.read("case2", {"network.file": str(file)}).scenario)
-    return lambda *pair: plan.possible_links.edges[pair]["quality"], plan.warnings
+    return lambda one, other: plan.possible_links[one][other], plan.warnings
 
 
 def test_an_edge_list_names_profiles_and_each_direction():

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from carrying import carried
 from support import assert_same_numbers, case2, cloud, event
 
 import dvpp
 from dvpp.network.faults import LinkSpec
-from dvpp.network.links import LinkModel
 from dvpp.readers.delay_traces import read_delays
 from dvpp.readers.keys import Trace
 from dvpp.scenario.loading import parse_event
@@ -35,12 +35,9 @@ def delays_ms(pair, seed=1, **network):
     """Of a message each 20 ms for 1.2 s, which is twice the trace's length."""
     changes = {"adaptation.rule": "robust", "network": {"trace": TRACE, **network}}
     plan = Plan(Source.read("case2", changes).scenario)
-    spec = LinkSpec(*pair, plan.graph.edges[pair]["quality"])
-    links = LinkModel([spec], seed, 20_000, 20_000, plan.traces.played)
-    for count in range(100):
-        links.advance(20_000 * count)
-        links.send([(*pair, 0, (count,))] if count < 60 else [], 20_000 * count)
-    arrived = sorted(links.mailboxes[pair[1]].lanes[0], key=lambda message: message.sent_s)
+    spec = LinkSpec(*pair, plan.graph[pair[0]][pair[1]])
+    arrived = carried([spec], 60, seed=seed, traces=plan.traces.played)[pair]
+    arrived.sort(key=lambda message: message.sent_s)
     return [round(1000 * (message.received_s - message.sent_s)) for message in arrived]
 
 

@@ -5,20 +5,22 @@ from collections.abc import Collection, Sequence
 
 from dvpp.errors import InputError, suggest
 from dvpp.grids.tables import Grid
+from dvpp.support.reach import reached_from
 
 
 def islands(grid: Grid, opened: Collection[int] = ()) -> list[set[int]]:
     """The bus numbers of each connected part, without the branches at these places."""
-    import networkx as nx  # Slow to import, and most commands load a scenario without it.
-
-    graph = nx.Graph()
-    graph.add_nodes_from(bus.number for bus in grid.buses)
-    graph.add_edges_from(
-        (branch.from_bus, branch.to_bus)
-        for at, branch in enumerate(grid.branches)
-        if at not in opened
-    )
-    return list(nx.connected_components(graph))
+    neighbours: dict[int, list[int]] = {bus.number: [] for bus in grid.buses}
+    for at, branch in enumerate(grid.branches):
+        if at not in opened:
+            neighbours.setdefault(branch.from_bus, []).append(branch.to_bus)
+            neighbours.setdefault(branch.to_bus, []).append(branch.from_bus)
+    parts, left = [], set(neighbours)
+    for bus in neighbours:
+        if bus in left:
+            parts.append(reached_from(bus, neighbours, left))
+            left -= parts[-1]
+    return parts
 
 
 def circuits(grid: Grid) -> list[str]:

@@ -8,8 +8,6 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
-
 from dvpp.errors import InputError, about, suggest
 from dvpp.network.faults import Quality
 from dvpp.readers.cells import Row, as_cells, comparable, decimal_mark, parse_number
@@ -70,6 +68,8 @@ def _agent(text: str, names: dict[str, str]) -> str:
 
 
 def _graphml(raw: bytes, names: dict[str, str], warn: Warn) -> list[Edge]:
+    import networkx as nx  # Slow to import, and only this format needs it.
+
     text = decode(raw)
     try:
         # The text is decoded already, whatever its declaration says.

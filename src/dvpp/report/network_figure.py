@@ -25,7 +25,7 @@ _STATES = {
 
 
 def network_figure(plan: Plan, start_s: float, end_s: float) -> Figure | None:
-    if not plan.graph.number_of_edges():
+    if not any(plan.graph.values()):
         return None
     monitor = LinkMonitor(plan)
     monitor.schedule(plan.scenario.events)

@@ -34,7 +34,11 @@ def host_config(plan: Plan, agents: Collection[str]) -> HostConfig:
     laws: dict[ControllerDesign, int] = {}
     devices = [_device(plan, name, laws) for name in agents if name != OPERATOR]
     known = dict.fromkeys([*agents, *(other for name in agents for other in plan.graph[name])])
-    links = [LinkSpec(*link) for link in plan.graph.in_edges(agents, data="quality")]
+    links = [
+        LinkSpec(other, name, plan.graph[other][name])
+        for name in agents
+        for other in plan.graph[name]
+    ]
     return HostConfig(
         seed=scenario.seed,
         tick_s=scenario.tick_s,
@@ -99,8 +103,7 @@ def _agent(plan: Plan, name: str) -> Agent:
 
 
 def _delay_ms(plan: Plan, one: str, other: str) -> float:
-    pairs = (one, other), (other, one)
-    return min(plan.traces.quickest_delay_ms(plan.graph.edges[pair]["quality"]) for pair in pairs)
+    return min(map(plan.traces.quickest_delay_ms, (plan.graph[one][other], plan.graph[other][one])))
 
 
 def _share(plan: Plan, name: str, channel: str) -> Share:

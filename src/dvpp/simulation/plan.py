@@ -59,8 +59,13 @@ class Plan:
             PlayedFrequency(scenario, scenario.playback, inputs) if scenario.playback else None
         )
         self.warnings += self.played.warnings if self.played else []
+        circles = [
+            each.lowpass
+            for each in self.participations
+            if each.lowpass and self.rule.through_lowpass_only
+        ]
         self.possible_links = communication_graph(
-            scenario, self.traces, inputs, self.warnings.append
+            scenario, self.traces, inputs, self.warnings.append, circles
         )
         self.graph = links_in_use(scenario, self.rule, self.participations, self.possible_links)
         """The agents that run, and the links that the rule uses."""
