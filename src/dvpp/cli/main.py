@@ -7,6 +7,7 @@ import io
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -86,7 +87,21 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # TOML is UTF-8, and θ is in few code pages.
             stream.reconfigure(encoding="utf-8", errors="replace")
-    # Importing and simulating make many objects but few cycles, and so does the exit.
+    # Importing and simulating make many objects but few cycles.
     gc.set_threshold(200_000, 20, 20)
-    atexit.register(gc.freeze)
-    build_app()(prog_name="dvpp")
+    statuses: list[int] = []
+    atexit.register(_exit_without_tidying, statuses)  # As the first, it runs after all others.
+    try:
+        build_app()(prog_name="dvpp")
+    except SystemExit as end:
+        statuses += [end.code] if isinstance(end.code, int) else []
+        raise
+
+
+def _exit_without_tidying(statuses: list[int]) -> None:
+    """Freeing every module and LLVM's tables would take a twentieth of a short run."""
+    for status in statuses:
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status)

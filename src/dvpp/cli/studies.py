@@ -25,12 +25,13 @@ def demo(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Show what delay and a link failure cost each rule, with agents on MQTT."""
+    from dvpp.agents.compile_ahead import compiling_ahead
     from dvpp.cli.console import ConsoleObserver
     from dvpp.experiments.demo import demo
     from dvpp.report.verdicts import demo_verdict
 
     folder = o.folder_for(out, "demo")
-    with ConsoleObserver() as observer:
+    with compiling_ahead(DEFAULT_COMPARISON), ConsoleObserver() as observer:
         rows = demo(folder, _options(transport, broker, no_report, overwrite), observer)
     _print_runs(rows, ["network", "rule"], folder, demo_verdict(rows))
 
@@ -66,13 +67,14 @@ def compare(
 ) -> None:
     """Run one scenario with each of several rules."""
     source = o.read_source(scenario, changes)
+    from dvpp.agents.compile_ahead import compiling_ahead
     from dvpp.cli.console import ConsoleObserver
     from dvpp.experiments.compare import compare
     from dvpp.report.verdicts import comparison_verdict
 
     folder = o.folder_for(out, f"{source.title}-compare")
     names = [name.strip() for name in rules.split(",") if name.strip()]
-    with ConsoleObserver() as observer:
+    with compiling_ahead(names), ConsoleObserver() as observer:
         options = _options(transport, broker, no_report, overwrite)
         rows = compare(source, names, folder, options, observer)
     _print_runs(rows, ["rule"], folder, comparison_verdict(rows))
@@ -216,12 +218,13 @@ def paper(out: o.Out = None, no_report: o.NoReport = False, overwrite: o.Overwri
 
 
 def run_and_print(source: "Source", out: Path | None, options: "Options") -> None:
+    from dvpp.agents.compile_ahead import compiling_ahead
     from dvpp.cli.console import ConsoleObserver, print_outcome, print_table
     from dvpp.experiments.run import Run
     from dvpp.report.wording import metric_rows
 
     folder = o.folder_for(out, source.title)
-    with ConsoleObserver() as observer:
+    with compiling_ahead([source.scenario.adaptation.rule]), ConsoleObserver() as observer:
         run = Run(source, folder, options, observer)
         summary = run.execute()
     if run.failure:

@@ -9,8 +9,6 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-import psutil
-
 from dvpp.errors import RunError
 
 _LOOK_FOR_PARENT_S = 0.2
@@ -23,6 +21,8 @@ def exit_with_parent() -> None:
     It polls, since on Windows a thread that waits on a pipe can hang the loading of SciPy's
     libraries. The parent names itself, since there a launcher stands between.
     """
+    import psutil  # Only a child needs it.
+
     parent_pid = int(os.environ.pop(_PARENT_VARIABLE, os.getppid()))
 
     def wait() -> None:

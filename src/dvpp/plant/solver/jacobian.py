@@ -39,7 +39,7 @@ def _unit_matrices(
     """The matrices of one kind of unit. Adds each unit's admittance to that of its bus."""
     most = units["state_count"].max(initial=0)
     matrices = np.zeros((len(units), most + EXTRA_ROWS, most))
-    for size in np.unique(units["state_count"]):
+    for size in sorted(set(units["state_count"].tolist())):
         alike = units["state_count"] == size
         slopes = unit_slopes(equations, state, units[alike], _NUDGE)
         a, b = slopes[:, :size, :size], slopes[:, :size, size:]
