@@ -19,9 +19,9 @@ RUN python3 -m venv /opt/venv \
 
 COPY README.md ./
 COPY src src
-# A short run fills the caches. They stay writable for whichever user the container is given.
+# Short runs fill the caches. They stay writable for whichever user the container is given.
 RUN pip install --no-cache-dir --no-deps . \
- && dvpp run case2 --set duration_s=0.1 --out /tmp/warm-up && rm -r /tmp/warm-up \
+ && dvpp compare case2 --set duration_s=0.1 --out /tmp/warm-up && rm -r /tmp/warm-up \
  && chmod -R a+rwX /var/cache/dvpp \
  && useradd --uid 10001 --user-group dvpp \
  && install -d -o dvpp -g dvpp /home/dvpp /home/dvpp/results

@@ -1,4 +1,4 @@
-"""Run dvpp beside ANDES, DPsim, HERMESS and HELICS, and print the ratios. Linux only.
+"""Run dvpp beside its first release, ANDES, DPsim, HERMESS and HELICS. Linux only.
 
     make benchmark            everything
     python benchmarks/run.py loop fleet --repeats 5
@@ -7,28 +7,19 @@ The peers are installed into an environment of their own. Each figure is the med
 """
 
 import argparse
-import contextlib
 import datetime
-import json
 import os
 import platform
 import re
-import shutil
-import socket
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
-import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import tomli_w
+from bench import DVPP, HERE, Bench, Outcome
 
-HERE = Path(__file__).absolute().parent
-DVPP = [sys.executable, "-m", "dvpp"]
 CONSENSUS = ["case2-cloud", "--set=adaptation.rule=consensus", "--set=network.delay_ms=100"]
 BAD_NETWORK = [f"--set=network.{pair}" for pair in ("delay_ms=200", "jitter_ms=100", "loss=0.3")]
 WECC_TRIP = "gen10-1"
@@ -44,100 +35,43 @@ HELICS   six federates on ZeroMQ that exchange as many numbers as our tick; no m
 """
 
 
-class Outcome(NamedTuple):
-    wall_s: float
-    memory_mb: float
-    text: str
-    summary: dict[str, Any]
-
-
-class Bench:
-    def __init__(self, scratch: Path, repeats: int, peers: Path) -> None:
-        self.scratch, self.repeats, self.peers = scratch, repeats, peers
-
-    def call(self, command: list[str], given: str = "", **env: str) -> Outcome:
-        with tempfile.TemporaryFile("w+") as source, tempfile.TemporaryFile("w+") as sink:
-            print(given, file=source, flush=True)
-            source.seek(0)
-            started_s = time.perf_counter()
-            streams = {"stdin": source, "stdout": sink, "stderr": sink}
-            child = subprocess.Popen(command, cwd=self.scratch, env=os.environ | env, **streams)
-            _, status, usage = os.wait4(child.pid, 0)
-            wall_s, child.returncode = time.perf_counter() - started_s, status
-            sink.seek(0)
-            text = sink.read()
-        if status:
-            sys.exit(f"{' '.join(command)} failed:\n{text[-2000:]}")
-        return Outcome(wall_s, usage.ru_maxrss / 1024, text, {})
-
-    def dvpp(self, *arguments: str, **env: str) -> Outcome:
-        outcome = self.call([*DVPP, "run", *arguments, "--out=out", "--no-report"], **env)
-        summary = json.loads((self.scratch / "out/summary.json").read_bytes())
-        shutil.rmtree(self.scratch / "out")
-        return outcome._replace(summary=summary)
-
-    def speed(self, *arguments: str) -> float:
-        summary = self.dvpp(*arguments).summary
-        return summary["simulated_s"] / summary["timing"]["loop_s"]
-
-    def peer(self, name: str, job: dict[str, Any] | None = None) -> Outcome:
-        """Without a job, it is given the nine-bus case."""
-        python = self.peers / "bin/python"
-        if not (self.peers / "installed").exists():
-            self.call([sys.executable, "-m", "venv", str(self.peers)])
-            self.call(
-                [str(python), "-m", "pip", "install", "-r", str(HERE / "peers/requirements.txt")]
-            )
-            (self.peers / "installed").touch()
-        job = job or tomllib.loads(self.call([*DVPP, "show", "nine-bus"]).text)
-        return self.call([str(python), str(HERE / f"peers/run_{name}.py")], json.dumps(job))
-
-    def peer_rate(self, name: str) -> float:
-        return float(re.findall(r"rate ([\d.]+)", self.peer(name).text)[0])
-
-    def medians(self, *measures: Callable[[], float]) -> list[float]:
-        """In turns, so that a busy moment hits every side."""
-        rounds = [[measure() for measure in measures] for _ in range(self.repeats)]
-        return [statistics.median(values) for values in zip(*rounds, strict=True)]
-
-    @contextlib.contextmanager
-    def mosquitto(self) -> Iterator[str]:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
-        config = self.scratch / "mosquitto.conf"
-        config.write_text(
-            f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
-        )
-        program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-        if not program:
-            sys.exit("Install Mosquitto for the MQTT benchmarks.")
-        with subprocess.Popen([program, "-c", config], stderr=subprocess.DEVNULL) as broker:
-            try:
-                yield f"--broker=mqtt://127.0.0.1:{port}"
-            finally:
-                broker.terminate()
-
-
 def loop(bench: Bench) -> Iterator[str]:
     ours, theirs = bench.medians(lambda: bench.speed(*CONSENSUS), lambda: bench.peer_rate("dpsim"))
     yield f"Loop, times real time: dvpp {ours:.0f}, DPsim {theirs:.0f}: {ours / theirs:.2f} × DPsim"
 
 
 def command(bench: Bench) -> Iterator[str]:
-    ours, theirs = bench.medians(
-        lambda: bench.dvpp(*CONSENSUS).wall_s, lambda: bench.peer("hermess").wall_s
+    ours, released, theirs = bench.medians(
+        lambda: bench.dvpp(*CONSENSUS).wall_s,
+        lambda: bench.released(*CONSENSUS).wall_s,
+        lambda: bench.peer("hermess").wall_s,
     )
-    yield f"Whole command: dvpp {ours:.2f} s, HERMESS {theirs:.2f} s: {theirs / ours:.2f} × as fast"
+    yield (
+        f"Whole command: dvpp {ours:.2f} s, released {released:.2f} s, HERMESS {theirs:.2f} s: "
+        f"{theirs / ours:.2f} × as fast"
+    )
 
 
 def ticks(bench: Bench) -> Iterator[str]:
     with bench.mosquitto() as broker:
-        ours, theirs = bench.medians(
-            lambda: 200 * bench.speed(*CONSENSUS, "--set=duration_s=20", broker),
+        run = *CONSENSUS, "--set=duration_s=20", broker
+        ours, released, theirs = bench.medians(
+            lambda: 4000 / _loop_s(bench.dvpp(*run)),
+            lambda: 4000 / _loop_s(bench.released(*run)),
             lambda: bench.peer_rate("helics"),
         )
-    yield f"Ticks a second: dvpp {ours:.0f}, HELICS {theirs:.0f}: {ours / theirs:.2f} × HELICS"
+    yield (
+        f"Ticks a second: dvpp {ours:.0f}, released {released:.0f}, HELICS {theirs:.0f}: "
+        f"{ours / theirs:.2f} × HELICS"
+    )
+
+
+def _loop_s(outcome: Outcome) -> float:
+    return outcome.summary["timing"]["loop_s"]
+
+
+def _fleet(devices: int, rule: str = "robust") -> list[str]:
+    return ["fleet", f"--set=fleet.devices={devices}", f"--set=adaptation.rule={rule}"]
 
 
 def grids(bench: Bench) -> Iterator[str]:
@@ -157,31 +91,66 @@ def grids(bench: Bench) -> Iterator[str]:
             bench.peer("andes", wecc | {"machine": WECC_TRIP}),
         )
         their_loop_s = float(re.findall(r"loop ([\d.]+)", theirs.text)[0])
-        rounds.append((ours.summary["timing"]["loop_s"], their_loop_s, ours.wall_s, theirs.wall_s))
+        rounds.append((_loop_s(ours), their_loop_s, ours.wall_s, theirs.wall_s))
     times_s = [statistics.median(each) for each in zip(*rounds[1:], strict=True)]
     for what, (our_s, their_s) in (("loop", times_s[:2]), ("whole command", times_s[2:])):
         yield f"WECC, {what}: dvpp {our_s:.2f} s, ANDES {their_s:.2f} s: {their_s / our_s:.1f} ×"
     for case, machine in (("case2383wp", "gen18-1"), ("case13659pegase", "gen1-1")):
         outcome = with_a_trip(public_grids.matpower(case, bench.scratch), machine)
-        loop_s = outcome.summary["timing"]["loop_s"]
+        loop_s = _loop_s(outcome)
         yield (
             f"{case}: {20 / loop_s:.1f} × real time, {outcome.wall_s - loop_s:.1f} s outside the "
             f"loop, {outcome.memory_mb:.0f} MB"
         )
 
 
-def fleet(bench: Bench) -> Iterator[str]:
-    large = ["fleet", "--set=fleet.devices=1000"]
-    small, big = bench.medians(lambda: bench.speed("fleet"), lambda: bench.speed(*large))
-    yield (
-        f"Fleet, times real time: {small:.1f} at 100 devices, {big:.2f} at 1,000: "
-        f"{small / big:.1f} × the time"
+def rules(bench: Bench) -> Iterator[str]:
+    """Whole commands, for 20 s."""
+
+    def beside_the_release(run: list[str], released_run: list[str]) -> str:
+        ours, released = bench.medians(
+            lambda: bench.dvpp(*run).wall_s, lambda: bench.released(*released_run).wall_s
+        )
+        return f"{ours:.1f} s, released {released:.1f} s: {released / ours:.1f} × as fast"
+
+    for rule in ("robust", "centralized", "consensus"):
+        yield f"1,000 devices, {rule}: {beside_the_release(*[_fleet(1000, rule)] * 2)}"
+    against_robust = beside_the_release(_fleet(200, "handover"), _fleet(200))
+    yield f"200 devices, handover against robust: {against_robust}"
+    for devices in (1000, 2000):
+        outcome = bench.dvpp(*_fleet(devices, "handover"))
+        yield f"{devices:,} devices, handover: {outcome.wall_s:.1f} s, {outcome.memory_mb:.0f} MB"
+
+
+def growth(bench: Bench) -> Iterator[str]:
+    for rule in ("robust", "centralized", "consensus"):
+        [small_s] = bench.medians(lambda: bench.dvpp(*_fleet(1000, rule)).wall_s)  # noqa: B023
+        large = bench.dvpp(*_fleet(10_000, rule))
+        yield (
+            f"10,000 devices, {rule}: {large.wall_s:.0f} s, {large.memory_mb:.0f} MB: "
+            f"{large.wall_s / small_s:.1f} × the time of 1,000"
+        )
+    phasor = bench.dvpp(*_fleet(10_000), "--set=grid.model=phasor")
+    yield f"10,000 devices, phasor network: {phasor.wall_s:.0f} s, loop {_loop_s(phasor):.0f} s"
+    names = [f"{kind}-{number}" for kind in ("wind", "pv") for number in range(1, 501)]
+    events = [{"at_s": 0.02, "type": "crash", "agent": name} for name in names]
+    crashes = {"extends": "fleet", "duration_s": 0.1, "fleet": {"devices": 2000}, "events": events}
+    (bench.scratch / "crashes.toml").write_text(tomli_w.dumps(crashes))
+    ours, released = bench.medians(
+        lambda: _loop_s(bench.dvpp("crashes.toml")), lambda: _loop_s(bench.released("crashes.toml"))
     )
+    yield f"The loop of 0.1 s in which half of 2,000 crash: {ours:.2f} s, released {released:.1f} s"
+
+
+def fleet(bench: Bench) -> Iterator[str]:
+    large = _fleet(1000)
+    small, big = bench.medians(lambda: bench.speed("fleet"), lambda: bench.speed(*large))
+    yield f"Fleet's loop, times real time: {small:.1f} at 100 devices, {big:.2f} at 1,000"
     hard = bench.dvpp(*large, *BAD_NETWORK)
     settling_s = hard.summary["metrics"]["allocation_settling_s"]
     yield (
         f"1,000 devices, 200–300 ms, 30 % loss: within 1 % in {settling_s} "
-        f"s, {hard.memory_mb:.0f} MB"
+        f"s, {hard.memory_mb:.0f} MB, {20 / _loop_s(hard):.1f} × real time"
     )
     with bench.mosquitto() as broker:
         [speed] = bench.medians(lambda: bench.speed("fleet", broker))
@@ -229,7 +198,7 @@ def start(bench: Bench) -> Iterator[str]:
 
 
 def main() -> None:
-    every = (loop, command, ticks, grids, fleet, memory, reading, start)
+    every = (loop, command, ticks, grids, rules, growth, fleet, memory, reading, start)
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -249,8 +218,8 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch), arguments.repeats, arguments.peers.absolute())
-        for scenario in ("case2", "fleet"):
-            bench.dvpp(scenario, "--set=duration_s=1")  # Warms the caches.
+        for scenario in ("case2", "fleet"):  # Warms the caches.
+            bench.call([*DVPP, "compare", scenario, "--set=duration_s=1", "--no-report"])
         for name in arguments.parts or parts:
             for line in parts[name](bench):
                 print(line, flush=True)
