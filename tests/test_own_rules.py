@@ -83,3 +83,18 @@ class Cut(built_in("{rule}")):
 """)
     with pytest.raises(dvpp.RunError, match=r"got a message from '\w+' that is too short"):
         dvpp.run(dvpp.load("case2", {"adaptation.rule": "cut.py:Cut", "duration_s": 1}))
+
+
+def test_a_wrapper_may_hand_its_rule_arrays_for_tuples():
+    Path("arrays.py").write_text("""
+import numpy as np
+from dvpp.rule import built_in
+
+class Arrays(built_in("robust")):
+    def step(self, now):
+        for message in now.inbox:
+            message.values = np.array(message.values)
+        return super().step(now)
+""")
+    wrapped, plain = (dvpp.run(rough(rule)) for rule in ("arrays.py:Arrays", "robust"))
+    assert_same_numbers(wrapped, plain)

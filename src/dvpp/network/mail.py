@@ -87,7 +87,7 @@ def with_letters(
     count, start = mail.used.tolist()
     for (port, lane, values), when in zip(letters, times_s or repeat((0, 0)), strict=False):
         rows.append((port, lane, start + len(numbers), len(values), *when, *_CARRIERS_FIELDS))
-        numbers += values
+        numbers.extend(values)
     used = count + len(rows), start + len(numbers)
     mail = with_capacity(mail, *used)
     mail.messages[count : used[MESSAGES]], mail.values[start : used[VALUES]] = rows, numbers
