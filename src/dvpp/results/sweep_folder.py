@@ -98,6 +98,8 @@ def _what_changed(
         if set(earlier["keys"]) != set(values):
             return f"it varies {', '.join(earlier['keys'])}, and not {', '.join(values)}"
         before = Source.read(folder / SCENARIO_FILE)
+        if b"share_designs" not in (folder / SCENARIO_FILE).read_bytes():  # Nobody chose it then.
+            before = before.changed({"share_designs": source.scenario.share_designs})
         changes = list(_differences(files_of_a_run(before), files_of_a_run(source), values))
     except (OSError, ValueError, KeyError, TypeError):
         return f"its {SWEEP_INDEX} or {SCENARIO_FILE} is damaged"
