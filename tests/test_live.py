@@ -73,6 +73,11 @@ def test_trips_come_from_the_page_and_from_inject_and_replay(processes):
     cli("inject", "trip", "machine=g1", "--page", address)
     assert "twice" in cli("inject", "trip", "machine=g1", "--page", address, status=2).stderr
     wait_for(lambda: latest(address, "grid.f_hz") < 59.9, "the frequency to fall")
+    with chromium(address) as page:
+        count_points = "return document.getElementById('frequency').data?.map(it => it.y.length)"
+        wait_for(lambda: page.execute_script(count_points), "the chart")
+        whole, tripped, running, *_ = page.execute_script(count_points)
+        assert tripped < running == whole
     assert stop_and_replay(run, processes) == ["trip"] * 3
 
 

@@ -12,7 +12,7 @@ const CHARTS = [
 ];
 const COLUMN_LABELS = { dp_mw: "given", dp_des_mw: "asked for by T_des", theta_sum_fp: "f-p", theta_sum_vq: "v-q" };
 const byId = (id) => document.getElementById(id);
-const series = {}, linkViews = [], agentDots = new Map();
+const series = {}, linkViews = [], agentDots = new Map(), machineTripsS = new Map();
 let setup;
 
 function add(parent, tag, attributes = {}, text = "") {
@@ -119,7 +119,9 @@ function showCharts(fresh, nowS) {
       const label = endings.length > 1 ? `${unit}, ${COLUMN_LABELS[column]}` : unit;
       const color = COLOURS[(device < 0 ? index : device) % COLOURS.length];
       const dash = column === "dp_des_mw" ? "dot" : "solid";
-      return { x: series.time_s, y: series[name], name: label, mode: "lines", line: { color, dash, width: 2 } };
+      // A tripped machine's line ends at its trip, since its column only repeats the last speed.
+      const y = series[name].filter((_, row) => series.time_s[row] <= (machineTripsS.get(unit) ?? Infinity));
+      return { x: series.time_s, y, name: label, mode: "lines", line: { color, dash, width: 2 } };
     });
     const low = Math.min(...traces.map((trace) => Math.min(...trace.y)));
     const high = Math.max(...traces.map((trace) => Math.max(...trace.y)));
@@ -147,6 +149,7 @@ async function refresh() {
     if (state.running) {
       const crashed = state.crashed.length ? ` · crashed: ${state.crashed.join(", ")}` : "";
       byId("status").textContent = `${state.time_s.toFixed(1)} s · ${state.lag_s.toFixed(2)} s behind real time${crashed}`;
+      for (const { machine, at_s } of state.events) if (machine) machineTripsS.set(machine, at_s);
       showNetwork(state);
       showCharts(state.series, state.time_s);
     }
