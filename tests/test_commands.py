@@ -2,6 +2,7 @@ import csv
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -163,3 +164,11 @@ def test_starting_up_imports_little(module, heavy):
         [sys.executable, "-c", f"import sys, {module}; print(*sys.modules)"], text=True
     )
     assert not heavy & set(loaded.split())
+
+
+@pytest.mark.parametrize("is_terminal", ["0", "1"])
+def test_a_title_is_printed_as_it_is(is_terminal):
+    title = "[red]a:sun:b"
+    Path(f"{title}.toml").write_text('extends = "nine-bus"\nduration_s = 0.1\n')
+    arguments = "run", f"{title}.toml", "--out=out", "--no-report"
+    assert title in cli(*arguments, env={"TTY_COMPATIBLE": is_terminal}).stderr
