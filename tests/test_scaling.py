@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ import dvpp
 from dvpp.agents.host import Host
 from dvpp.broker.connection import Connection
 from dvpp.network.faults import Fault
+from dvpp.rule_registry import BUILT_IN_RULES
 from dvpp.scenario.source import Source
 from dvpp.simulation.host_configs import host_config
 from dvpp.simulation.plan import Plan
@@ -196,18 +198,15 @@ def test_over_mqtt_a_host_gets_only_its_own_rows(mosquitto, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_small_run_imports_no_heavy_library_that_it_does_not_need():
-    arguments = (
-        "run",
-        "case2",
-        "--set=duration_s=0.1",
-        "--set=adaptation.rule=robust",
-        "--no-report",
-    )
-    cli(*arguments)  # Designs and compiles.
-    imported = cli(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr.split()
+@pytest.mark.parametrize("rule", BUILT_IN_RULES)
+def test_a_small_run_imports_no_heavy_library_that_it_does_not_need(rule):
+    """An array's method in a kernel, such as fill, makes loading it import Numba's arrayobj."""
+    arguments = "run", "case2", "--set=duration_s=0.1", f"--set=adaptation.rule={rule}"
+    cli(*arguments, "--no-report")  # Designs and compiles.
+    told = cli(*arguments, "--no-report", env={"PYTHONVERBOSE": "1"}).stderr
+    imported = set(re.findall(r"^import '([\w.]+)'", told, re.MULTILINE))
     assert "numba" in imported
-    assert not {"networkx", "pandas", "scipy.linalg", "psutil"} & set(imported)
+    assert not {"networkx", "pandas", "scipy.linalg", "psutil", "numba.np.arrayobj"} & imported
 
 
 @pytest.mark.slow

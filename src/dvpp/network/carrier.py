@@ -179,7 +179,7 @@ def _take_out(
 @exact_kernel
 def _file(arrived: Records, keys: Ints, order: Ints, inbox: Inbox) -> None:
     box = 0
-    inbox.shortest.fill(NO_LENGTH)
+    inbox.shortest[:] = NO_LENGTH
     for at in range(len(order)):
         message = inbox.messages[at] = arrived[order[at]]
         inbox.shortest[message.lane] = min(inbox.shortest[message.lane], message.length)

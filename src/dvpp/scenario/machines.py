@@ -137,15 +137,15 @@ class Machine(Table):
         governor = Hydro if self.kind == "hydro" else Steam
         shaft = {"inertia_s": self.inertia_s, "friction_pu": self.friction_pu}
         return Generator(
-            self.machine or EighthOrder.model_validate(shaft | self.windings.model_dump()),
+            self.machine or EighthOrder.model_validate(shaft | dict(self.windings)),
             self.exciter or St1a(gain=self.exciter_gain),
             self.stabiliser or GenericStabiliser(gain=self.stabiliser_gain),
-            self.governor or governor(**self.model_dump(include=set(governor.model_fields))),
+            self.governor or governor(**{k: v for k, v in self if k in governor.model_fields}),
         )
 
     def replaced_keys(self) -> list[tuple[str, str]]:
         """(key, table) for each key that is not at its default, and that a table replaces."""
-        if self.kind is None:
+        if self.kind is None or not any(getattr(self, table) for table in SHORTHAND_KEYS.values()):
             return []
         plain = Machine(kind=self.kind, bus=self.bus, rating_mva=self.rating_mva)
         return [

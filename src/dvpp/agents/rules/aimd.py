@@ -119,7 +119,7 @@ def _step_operator(
     if operator.is_new:
         last_heard.start(heard, crowd, at)
         operators.open_books(books, crowd, at)
-        cuts.fill(0.0)
+        cuts[:] = 0.0
         due_s[0] = 0.0
     has_news = last_heard.listen(heard, crowd, at, inbox, RULE_LANE)
     for message in messages_to(inbox, at, RULE_LANE):
@@ -172,7 +172,7 @@ def _count_cuts(memory: _Operator, crowd: Crowd, at: int, channel: int) -> None:
 
 @exact
 def _find_who_is_behind(memory: _Operator, crowd: Crowd, at: int, inbox: Inbox) -> None:
-    memory.is_behind.fill(False)
+    memory.is_behind[:] = False
     for message in messages_to(inbox, at, RULE_LANE):
         port = message.port
         if message.is_news and is_alive(memory.heard, port):

@@ -68,7 +68,7 @@ def open_books(books: Books, crowd: Crowd, operator: int) -> None:
 
 @exact
 def add_up_groups(books: Books, crowd: Crowd, operator: int) -> None:
-    books.sums.fill(0.0)
+    books.sums[:] = 0.0
     for port in ports_of(crowd.agents[operator]):
         for channel in range(2):
             share = neighbours_share(crowd, port, channel)

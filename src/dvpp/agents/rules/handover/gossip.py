@@ -77,7 +77,7 @@ def start(gossip: Gossip, crowd: Crowd, at: int, members: int, now: float) -> No
     state = gossip.states[at]
     state.started, state.last_loss, state.first_contact = now, -math.inf, math.inf
     state.members, state.queued, state.in_turn = members, 0, 0
-    gossip.sendings[at].fill(_NO_NEWS)
+    gossip.sendings[at, :] = _NO_NEWS
     for port in ports_of(crowd.agents[at]):
         neighbour = gossip.neighbours[port]
         neighbour.sent, neighbour.arrived, neighbour.is_heard = 0.0, now, False

@@ -250,7 +250,7 @@ def _share_out(memory: _Memory, crowd: Crowd, at: int) -> None:
             share.theta = theta[place]
         if agent.follows:
             sums, groups = crowd.sums[at, channel], memory.members.groups[agent.dvpp, channel]
-            sums.fill(0.0)
+            sums[:] = 0.0
             for member in range(count):
                 sums[groups[member]] += theta[member] + held[member]
     if takes_part and reaches_most:
