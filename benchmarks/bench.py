@@ -61,6 +61,7 @@ class Bench:
             archive = f"--output={folder}/src.tar"
             self.call(["git", "-C", str(HERE.parent), "archive", archive, FIRST_RELEASE, "src"])
             self.call(["tar", "-C", str(folder), "-xf", f"{folder}/src.tar"])
+            self.call([sys.executable, "-m", "compileall", "-q", str(folder / "src")])
             for scenario in ("case2", "fleet"):
                 self.dvpp(scenario, "--set=duration_s=1", **env)  # Warms its caches.
         return self.dvpp(*arguments, **env)
