@@ -6,7 +6,7 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -67,7 +67,7 @@ def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-def build_app() -> typer.Typer:
+def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -76,14 +76,16 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)
-    for name, command in COMMANDS.items():
-        app.command(name)(_without_traceback(command))
+    for name in names:
+        app.command(name)(_without_traceback(COMMANDS[name]))
     return app
 
 
 def main() -> None:
     # The matrices are small: more threads only cost time, and make sums depend on their number.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Otherwise pydantic reads the entry points of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # TOML is UTF-8, and θ is in few code pages.
             stream.reconfigure(encoding="utf-8", errors="replace")
@@ -92,7 +94,8 @@ def main() -> None:
     statuses: list[int] = []
     atexit.register(_exit_without_tidying, statuses)  # As the first, it runs after all others.
     try:
-        build_app()(prog_name="dvpp")
+        # Typer inspects every command that it is given, so it gets only the one that is named.
+        build_app(COMMANDS.keys() & sys.argv[1:2] or COMMANDS)(prog_name="dvpp")
     except SystemExit as end:
         statuses += [end.code] if isinstance(end.code, int) else []
         raise

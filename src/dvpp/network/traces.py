@@ -1,16 +1,18 @@
 """A scenario's measured delays, in the form in which links play them."""
 
 import math
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from dvpp.errors import about
 from dvpp.network.faults import NO_TRACE, DelayTrace, Quality
-from dvpp.readers.delay_traces import Delays, read_delays
 from dvpp.readers.inputs import Inputs
 from dvpp.readers.keys import Trace
 from dvpp.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from dvpp.readers.delay_traces import Delays
 
 
 class Traces:
@@ -29,6 +31,8 @@ class Traces:
         for key, table in tables.items():
             source = getattr(table, "trace", None)
             if source and source not in self._sources:
+                from dvpp.readers.delay_traces import read_delays
+
                 with about(f"{key}.trace"):
                     delays = read_delays(source, inputs)
                 self._sources.append(source)
@@ -46,7 +50,7 @@ class Traces:
         return quality.delay_ms + (0 if quality.trace is None else self._quickest_ms[quality.trace])
 
 
-def _as_trace(delays: Delays, period_s: float) -> DelayTrace:
+def _as_trace(delays: "Delays", period_s: float) -> DelayTrace:
     """The last measurement lasts as long as a typical one, and then the first comes again."""
     times_s = delays.times_s
     if times_s is None:

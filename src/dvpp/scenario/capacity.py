@@ -9,7 +9,6 @@ import numpy as np
 
 from dvpp.errors import about
 from dvpp.readers.inputs import Inputs
-from dvpp.readers.profiles import read_profile
 from dvpp.scenario.generated import Fleet, Weather
 from dvpp.scenario.schema import Scenario
 from dvpp.support.arrays import Floats
@@ -36,6 +35,8 @@ class Capacities:
             phases = np.array([2 * math.pi * stream.random() for _ in _WAVE_RATIOS])
             fractions[name] = partial(_waves, weather, phases)
         for name, profile in scenario.profiles.items():
+            from dvpp.readers.profiles import read_profile
+
             with about(f"profiles.{name}"):
                 measured = read_profile(profile, inputs, scenario.duration_s)
             fractions[name] = measured.fraction

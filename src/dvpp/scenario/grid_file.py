@@ -2,14 +2,16 @@
 
 import copy
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dvpp.errors import InputError, about, suggest
-from dvpp.grids.importing import File, Gap, imported
 from dvpp.models.registry import MODELS
 from dvpp.readers.inputs import Inputs
 from dvpp.scenario.layers import merge_into
 from dvpp.scenario.schema import Origin
+
+if TYPE_CHECKING:
+    from dvpp.grids.importing import File, Gap
 
 GRID_LISTS = ("buses", "branches", "loads")
 
@@ -24,6 +26,8 @@ def add_grid_file(values: dict[str, Any], inputs: Inputs) -> Origin | None:
     file = _read(grid, "file", inputs)
     if not file:
         return None
+    from dvpp.grids.importing import imported
+
     case = imported(file, _read(grid, "dynamics", inputs))
     own_lists = {key: grid[key] for key in GRID_LISTS if key in grid}
     warnings = _stand_ins(case.gaps, grid.get("stand_in", False)) + case.warnings
@@ -37,15 +41,17 @@ def add_grid_file(values: dict[str, Any], inputs: Inputs) -> Origin | None:
     return Origin(own_lists, copy.deepcopy(own_machines), warnings)
 
 
-def _read(grid: dict[str, Any], key: str, inputs: Inputs) -> File | None:
+def _read(grid: dict[str, Any], key: str, inputs: Inputs) -> "File | None":
     if not isinstance(grid.get(key), str):
         return None
+    from dvpp.grids.importing import File
+
     name = Path(grid[key]).name
     with about(f"grid.{key}: {name}"):
         return File(name, inputs.read(grid[key]))
 
 
-def _stand_ins(gaps: list[Gap], allowed: Any) -> list[str]:
+def _stand_ins(gaps: "list[Gap]", allowed: Any) -> list[str]:
     """Warnings about the records that something else stands in for."""
     names = {str(name).upper() for name in allowed} if isinstance(allowed, list) else set()
     refused = [gap for gap in gaps if allowed is not True and gap.name.upper() not in names]

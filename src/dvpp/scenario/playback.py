@@ -5,7 +5,6 @@ import numpy as np
 from dvpp.errors import InputError, about
 from dvpp.readers.inputs import Inputs
 from dvpp.readers.keys import Playback
-from dvpp.readers.samples import read_samples
 from dvpp.scenario.schema import Scenario
 from dvpp.support.arrays import Floats
 
@@ -30,6 +29,8 @@ class PlayedFrequency:
         return np.asarray(np.interp(times_s, self._times_s, self._f_hz) / self._nominal_hz)
 
     def _read(self, content: bytes, playback: Playback, duration_s: float) -> None:
+        from dvpp.readers.samples import read_samples
+
         # Loggers write 0 Hz while they have no signal.
         keys = playback.model_copy(update={"missing_values": [*playback.missing_values, 0.0]})
         samples, _ = read_samples(content, keys, playback.start, duration_s)

@@ -93,9 +93,14 @@ def cache_folder() -> Path:
     return Path(base or "~/.cache").expanduser() / "dvpp"
 
 
-@functools.cache
 def source_digest(*parts: str) -> str:
     """Changes with the code in these files or packages of dvpp, so that no cache goes stale."""
-    roots = [Path(__file__).parent.parent / part for part in parts]
-    paths = [path for root in roots for path in sorted(root.rglob("*.py")) or [root]]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
+    return hashlib.sha256(b"".join(map(_digest_of, parts))).hexdigest()[:16]
+
+
+@functools.cache
+def _digest_of(part: str) -> bytes:
+    root = Path(__file__).parent.parent / part
+    found = [(at, name) for at, _, names in os.walk(root) for name in names if name.endswith(".py")]
+    paths = [Path(at, name) for at, name in sorted(found)] or [root]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()

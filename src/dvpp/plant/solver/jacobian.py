@@ -7,7 +7,7 @@ from dvpp.plant.solver import network_dq, network_phasor
 from dvpp.plant.solver.newton import EXTRA_ROWS, Jacobian
 from dvpp.plant.units import CONVERTER, GENERATOR
 from dvpp.support.arrays import Complexes, Floats, Ints, Records
-from dvpp.support.compiled import kernel
+from dvpp.support.compiled import Direct, kernel
 
 _NUDGE = 1e-7
 _generator_rates, _converter_rates = GENERATOR.rates, CONVERTER.rates
@@ -62,7 +62,7 @@ def unit_slopes(equations: Equations, state: Floats, units: Records, nudge: floa
     states = units["first_state"][:, None] + np.arange(units["state_count"][0])
     rate, currents = np.zeros_like(state), np.zeros(len(state), dtype=complex)
     generators, converters = (
-        units if units.dtype == each.dtype else each[:0]
+        np.ascontiguousarray(units) if units.dtype == each.dtype else each[:0]
         for each in (equations.generators, equations.converters)
     )
 
@@ -81,6 +81,7 @@ def unit_slopes(equations: Equations, state: Floats, units: Records, nudge: floa
     return np.stack(columns, axis=2) / nudge
 
 
+@Direct
 @kernel
 def _unit_rates(
     generators: Records,

@@ -9,7 +9,7 @@ from dvpp.simulation.plan import Plan
 from dvpp.simulation.recording.allocation import Allocation
 from dvpp.support import signals
 from dvpp.support.arrays import Floats, Ints
-from dvpp.support.compiled import inlined, kernel
+from dvpp.support.compiled import Direct, inlined, kernel
 from dvpp.support.names import CHANNELS
 
 POWERS = (("p", "mw"), ("q", "mvar"))
@@ -33,7 +33,9 @@ class Aggregate:
         # The trapezoidal rule suits a filter whose input and output are means over the tick.
         desired, tick_s = participation.desired(), plan.scenario.tick_s
         half_step, identity = desired.a * tick_s / 2, np.eye(len(desired.a))
-        self._a = np.linalg.solve(identity - half_step, identity + half_step).astype(np.float64)
+        self._a = np.linalg.solve(identity - half_step, identity + half_step).astype(
+            float, order="C"
+        )
         self._b = np.linalg.solve(identity - half_step, desired.b * tick_s).astype(np.float64)
         self._c, self._state = desired.c[0].copy(), np.zeros((2, len(self._b)))
 
@@ -55,7 +57,8 @@ class Aggregate:
         given_mva = measured[:, members, signals.POWER + index] * self._ratings_mva
         columns[f"{participation.dvpp}.d{power}_{unit}"] = given_mva.sum(axis=1)
         signal = self._deviation(measured, connected)
-        _filter_means(self._a, self._b, self._c, self._state, signal, *participation.curve.bounds())
+        bounds = map(float, participation.curve.bounds())
+        _filter_means(self._a, self._b, self._c, self._state, signal, *bounds)
         columns[f"{participation.dvpp}.d{power}_des_{unit}"] = signal * self._rating_mva
         theta = outputs[:, lowpass, signals.THETA + index]
         if participation.lowpass or participation.machine_share:
@@ -89,6 +92,7 @@ class Aggregate:
         return mean
 
 
+@Direct
 @kernel
 def _filter_means(
     a: Floats,
