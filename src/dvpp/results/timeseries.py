@@ -29,12 +29,12 @@ class TimeseriesWriter:
     def __call__(self, columns: Columns) -> None:
         rows = np.column_stack(list(columns.values())) + 0.0  # Adding zero turns -0.0 into 0.0.
         # msgspec writes the shortest digits that read back exactly, far faster than repr does.
-        text = msgspec.json.encode(rows.tolist())[2:-2].replace(b"],[", b"\n") + b"\n"
+        text = b"".join(msgspec.json.encode(row.tolist())[1:-1] + b"\n" for row in rows)
         written = self._file.tell()
         if self._cap_mb and written and written + len(text) > self._cap_mb * 1e6 / 2:
             self._start_a_new_file()
         header = b"" if self._file.tell() else ",".join(columns).encode() + b"\n"
-        self._write(header + (text if len(rows) else b""))
+        self._write(header + text)
 
     def _start_a_new_file(self) -> None:
         older = self._folder / OLDER_FILE
