@@ -1,12 +1,14 @@
 """Numba, set up once for all of dvpp's kernels. Internal."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from dvpp.support.arrays import Floats
@@ -130,7 +132,19 @@ def for_arguments_like(function: Function, *arguments: Any) -> Function:
     On each call, Numba would otherwise work out the type of every array in every tuple.
     """
     compiled: Any = function
-    return cast(Function, compiled.compile(tuple(map(numba.typeof, arguments))))
+    return cast(Function, compiled.compile(tuple(map(type_of, arguments))))
+
+
+def type_of(value: Any) -> Any:
+    """As numba.typeof, which imports numpy.ma and converts a record's type anew each time."""
+    if isinstance(value, tuple):
+        return numba.types.BaseTuple.from_types(tuple(map(type_of, value)), type(value))
+    if isinstance(value, np.ndarray) and value.flags.c_contiguous and value.flags.writeable:
+        return numba.types.Array(_element_type(value.dtype), value.ndim, "C")
+    return numba.typeof(value)
+
+
+_element_type = functools.cache(numba.from_dtype)
 
 
 class Direct(Generic[Function]):
