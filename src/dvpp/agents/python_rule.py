@@ -48,7 +48,8 @@ class PythonRule:
             for channel, sums in enumerate(update.group_sums or ()):
                 row = crowd.sums[place, channel]
                 row[: len(sums)] = sums[: len(row)]
-        crowd.shares["theta"][: len(theta)] = np.reshape(theta, (-1, 2))
+        if theta:
+            crowd.shares["theta"][: len(theta)] = theta
         return mail.with_letters(outbox, letters)
 
     def _rounds(self, inbox: Inbox) -> Iterator[tuple[int, Round]]:
