@@ -207,7 +207,9 @@ def test_a_small_run_imports_no_heavy_library_that_it_does_not_need(rule):
     imported = set(re.findall(r"^import '([\w.]+)'", told, re.MULTILINE))
     assert "numba" in imported
     assert not {"networkx", "pandas", "scipy.linalg", "psutil", "numba.np.arrayobj"} & imported
-    assert not {"dvpp.readers.series", "dvpp.grids.importing", "rich.progress"} & imported
+    assert (
+        not {"dvpp.readers.series", "dvpp.grids.importing", "rich.progress", "asyncio"} & imported
+    )
 
 
 @pytest.mark.slow

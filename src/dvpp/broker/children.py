@@ -1,6 +1,5 @@
 """Starting the embedded broker and agents as child processes."""
 
-import asyncio
 from collections.abc import Sequence
 
 from dvpp.broker.address import Address
@@ -15,6 +14,8 @@ def start_broker() -> Child:
 
 
 async def address_of(broker: Child) -> Address:
+    import asyncio  # A local run has a crew too, and does without it.
+
     assert broker.process.stdout
     try:
         line = await asyncio.wait_for(

@@ -16,7 +16,6 @@ from dvpp.analysis.stability import check_stability
 from dvpp.errors import RunError, Stopped, describe
 from dvpp.experiments.observer import Observer, stoppable
 from dvpp.formats import REPORT_FILE, SCENARIO_FILE, SUMMARY_FILE
-from dvpp.live.control import Live
 from dvpp.results import folders
 from dvpp.results.indexes import write_index
 from dvpp.results.timeseries import TimeseriesWriter
@@ -33,7 +32,7 @@ from dvpp.simulation.recording.columns import size_warnings
 from dvpp.simulation.recording.recorder import Recorder, Sink
 from dvpp.simulation.recording.room import starting_room_warnings
 from dvpp.simulation.wiring import Wiring, open_transport
-from dvpp.support.event_loop import run_to_end
+from dvpp.support.event_loop import run_at_once, run_to_end
 from dvpp.support.files import write_text
 
 _TICKS_BETWEEN_CHECKS = 100
@@ -97,7 +96,11 @@ class Run:
             *([] if options.forever else size_warnings(self.plan)),
         ):
             self._warn(text)
-        self._live = Live(self.plan) if options.realtime else None
+        self._live = None
+        if options.realtime:
+            from dvpp.live.control import Live
+
+            self._live = Live(self.plan)
         self._engine: Engine | None = None
         self._loop_started_s: float | None = None
         self._loop_s = 0.0
@@ -133,9 +136,10 @@ class Run:
         writer = TimeseriesWriter(self._folder, self._options.realtime, cap_mb)
         sinks: list[Sink] = [writer, self._live.show] if self._live else [writer]
         recorder = Recorder(self.plan, self._plant, sinks)
+        run = run_to_end if self._live or self._options.wiring.mqtt else run_at_once
         try:
             with _room_kept_in(self._folder):
-                run_to_end(self._simulate(recorder, raise_if_stopped))
+                run(self._simulate(recorder, raise_if_stopped))
         except RunError as error:
             self.failure = error
         except KeyboardInterrupt:

@@ -1,15 +1,25 @@
 """Running a coroutine to its end, also from inside another event loop such as Jupyter's."""
 
-import asyncio
 import sys
 from collections.abc import Coroutine
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    import asyncio
 
 Value = TypeVar("Value")
 
 
+def run_at_once(coroutine: Coroutine[Any, Any, None]) -> None:
+    """One that never has to wait needs no event loop, which is slow to import."""
+    for _ in coroutine.__await__():
+        raise RuntimeError("it had to wait, and so needs run_to_end.")
+
+
 def run_to_end(coroutine: Coroutine[Any, Any, Value]) -> Value:
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
+
     try:
         asyncio.get_running_loop()
     except RuntimeError:
@@ -21,7 +31,9 @@ def run_to_end(coroutine: Coroutine[Any, Any, Value]) -> Value:
         return runner.run(coroutine)
 
 
-def _new_loop() -> asyncio.AbstractEventLoop:
+def _new_loop() -> "asyncio.AbstractEventLoop":
+    import asyncio
+
     if sys.platform == "win32":
         return asyncio.SelectorEventLoop()  # aiomqtt needs add_reader.
     import uvloop
