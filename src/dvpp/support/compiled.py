@@ -31,14 +31,33 @@ _OPTIONS = {
 _EXACT_OPTIONS = _OPTIONS | {"fastmath": False}
 
 
+class _Deferred:
+    """A function that Numba gets to see only when it compiles a caller, and so seldom."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        return numba.njit(no_cpython_wrapper=True, **self._options)(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._dispatcher)
+
+    def __call__(self, *arguments: Any) -> Any:
+        """As plain Python, for NUMBA_DISABLE_JIT."""
+        return self._function(*arguments)
+
+
 def inlined(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _Deferred(function, _OPTIONS))
 
 
 def exact(function: Function) -> Function:
     """The same, with Python's own rounding."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_EXACT_OPTIONS)(function))
+    return cast(Function, _Deferred(function, _EXACT_OPTIONS))
 
 
 def view(function: Function) -> Function:
