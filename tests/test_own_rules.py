@@ -9,6 +9,7 @@ import dvpp
 from dvpp.rule_registry import BUILT_IN_RULES
 
 WRAPPERS = """
+import copy
 from dvpp.rule import built_in
 
 class Child(built_in("{rule}")):
@@ -22,6 +23,12 @@ class Holder:
 
     def step(self, now):
         return self.inner.step(now)
+
+class Copier(Holder):
+    def step(self, now):
+        if now.starts_run or now.crashed:
+            self.inner = copy.deepcopy(self.inner)
+        return super().step(now)
 """
 
 
@@ -35,7 +42,7 @@ def test_a_wrapper_that_changes_nothing_gives_the_numbers_of_its_rule(rule):
     write_wrappers(rule)
     scenario = rough(rule).with_changes({"network.timeout_s": 1.5})
     plain = dvpp.run(scenario)
-    for name in ("Child", "Holder"):
+    for name in ("Child", "Holder", "Copier"):
         wrapped = dvpp.run(scenario.with_changes({"adaptation.rule": f"mine.py:{name}"}))
         assert wrapped.summary["built_in_rule"] == rule
         assert_same_numbers(plain, wrapped)

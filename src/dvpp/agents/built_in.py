@@ -27,8 +27,6 @@ class BuiltIn:
         self.__ports = {name: port for port, name in enumerate(me.neighbours)}
         *self.__lasting, _is_new = roster.crowd.agents[0].item()[: -len(IN_A_ROUND)]
         self.__is_new, self.__knew_of_a_crash = True, False
-        shares = roster.crowd.shares[0]
-        self.__capacity_pu, self.__theta = shares["capacity_pu"], shares["theta"]
         self.__received, self.__sent = mail.no_mail(), mail.no_mail()
         self.__first, self.__shortest = np.zeros(LANES + 1, np.int64), np.zeros(LANES, np.int64)
         self.__empty_inbox = Inbox(
@@ -43,13 +41,13 @@ class BuiltIn:
     def step(self, now: Round) -> Update:
         crowd, sent = self.__crowd, self.__sent
         crowd.agents[0] = (*self.__lasting, self.__is_new, *_readings_of(now))
-        self.__capacity_pu[0], self.__capacity_pu[1] = now.capacity_pu
+        crowd.shares["capacity_pu"][0] = now.capacity_pu
         if now.crashed or self.__knew_of_a_crash:
             crowd.crashed[:] = [name in now.crashed for name in self.__names]
         self.__is_new, self.__knew_of_a_crash = False, bool(now.crashed)
         inbox = self.__inbox(messages) if (messages := list(now.inbox)) else self.__empty_inbox
         sent = self.__sent = self.__rule.step(inbox, sent)
-        fp, vq = self.__theta.tolist()
+        fp, vq = crowd.shares["theta"][0].tolist()
         update = Update((fp, vq), self.__take_out(sent) if sent.used[MESSAGES] else {})
         if self.__follows:
             sums_fp, sums_vq = crowd.sums[0].tolist()

@@ -33,9 +33,8 @@ class Aggregate:
         # The trapezoidal rule suits a filter whose input and output are means over the tick.
         desired, tick_s = participation.desired(), plan.scenario.tick_s
         half_step, identity = desired.a * tick_s / 2, np.eye(len(desired.a))
-        self._a = np.linalg.solve(identity - half_step, identity + half_step).astype(
-            float, order="C"
-        )
+        a = np.linalg.solve(identity - half_step, identity + half_step)
+        self._a = np.ascontiguousarray(a, dtype=np.float64)
         self._b = np.linalg.solve(identity - half_step, desired.b * tick_s).astype(np.float64)
         self._c, self._state = desired.c[0].copy(), np.zeros((2, len(self._b)))
 
