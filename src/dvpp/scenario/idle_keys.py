@@ -54,8 +54,8 @@ def _of_the_grid(scenario: Scenario) -> Iterator[tuple[str, str]]:
             continue
         if _is_set(machine, "v_pu") and not machine.holds_voltage:
             yield f"machines.{name}.v_pu", "holds_voltage is false"
-        own = origin.own_machines[name] if origin else None
-        written = [key for key, _ in machine if _is_set(machine, key)] if own is None else own
+        changed = [key for key, _ in machine if _is_set(machine, key)]
+        written = origin.own_machines[name] if origin else changed
         is_alone = running_at[machine.bus] == machine.in_service
         if "q_mvar" in written and machine.holds_voltage and is_alone:
             yield f"machines.{name}.q_mvar", "it gives what holds its voltage. See holds_voltage"
